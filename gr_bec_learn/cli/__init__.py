@@ -1,0 +1,1 @@
+"""The bec-learn program: argument parsing and printing."""

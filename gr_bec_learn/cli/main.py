@@ -1,0 +1,85 @@
+"""The entry point: picks the command and turns every failure into one line and an exit code."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import logging
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from gr_bec_learn import InputError, RunError, __version__
+from gr_bec_learn.cli import commands
+
+COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bec-learn",
+        description="Carry files and live streams over an erasure channel, learning the code "
+        "rate from rare feedback.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"bec-learn {__version__}")
+    choices = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f"gr_bec_learn.cli.commands.{name}")
+        command = choices.add_parser(
+            name, help=module.HELP, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.add_argument(
+            "--json", action="store_true", help="print the result as one JSON object"
+        )
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _interrupt(number: int, _frame: object) -> NoReturn:
+    # A second signal must not break into the clean-up that the first one starts.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)
+    raise KeyboardInterrupt(signal.Signals(number).name)
+
+
+def _fail(code: int, message: object) -> int:
+    print("bec-learn:", " ".join(str(message).splitlines()), file=sys.stderr)
+    return code
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, _interrupt)
+    log = logging.getLogger("gr_bec_learn")
+    log.setLevel(logging.INFO)
+    log.addHandler(logging.StreamHandler())
+    log.propagate = False
+    try:
+        args = build_parser().parse_args(argv)
+        code = int(args.run(args))
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        return _fail(2, error)
+    except RunError as error:
+        return _fail(1, error)
+    except KeyboardInterrupt as stop:
+        return _fail(1, f"interrupted by {stop or 'SIGINT'}")
+    except MemoryError:
+        return _fail(1, "out of memory")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _fail(1, "the reader of standard output has gone")
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        return _fail(1, f"{where}{error.strerror or error}")

@@ -1,0 +1,69 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+from gr_bec_learn import settings
+from gr_bec_learn.settings import Settings
+
+
+def count(text: str) -> int:
+    """Read a whole number, also as 1e6 or 16,383."""
+    plain = text.replace(",", "") if re.fullmatch(r"\d{1,3}(,\d{3})+", text) else text
+    try:
+        return int(plain)
+    except ValueError:
+        pass
+    try:
+        if float(plain).is_integer():
+            return int(float(plain))
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def add_settings(
+    parser: argparse.ArgumentParser, codes: tuple[str, ...] = settings.LINK_CODES
+) -> None:
+    """Add the options behind Settings. The first of ``codes`` is the default."""
+    add = parser.add_argument_group("code and rate").add_argument
+    add("--strategy", choices=settings.STRATEGIES, help="where the windows end")
+    add(
+        "--rule",
+        choices=settings.RULES,
+        help="how counts become a rate (files: frugal; streams: tracking; simulation: calibrated)",
+    )
+    add("--rate", metavar="K/N", help="the rate of the fixed rule, such as 8/12")
+    add("--target-error", type=float, metavar="E", help="share of codewords that may fail (0.01)")
+    add("--window", type=count, metavar="N", help="frames in a periodic window (256)")
+    add("--max-codeword", type=count, metavar="N", help="most frames in a codeword (streams: 64)")
+    add("--horizon", type=count, metavar="T", help="frames that the strategy plans for")
+    add("--queries", type=count, metavar="Q", help="place the best Q window ends in the horizon")
+    add("--erasure-guess", type=float, metavar="D", help="erasure rate assumed at first (0.3)")
+    add("--symbol-size", type=count, metavar="BYTES", help="bytes of a file in a frame (1024)")
+    add("--code", choices=codes, default=codes[0], help=f"the erasure code ({codes[0]})")
+    add_backend(add)
+    add("--seed", type=count, metavar="N", help="seed of the emulated channel (0)")
+
+
+def add_backend(add: Callable[..., object]) -> None:
+    add("--backend", choices=settings.BACKENDS, help="the kernels that do the arithmetic (auto)")
+
+
+def add_record(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--record", metavar="FILE", help="write a run record, for `report`")
+    parser.add_argument("--label", metavar="TEXT", help="the run's name in a report")
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    given = {field.name: getattr(args, field.name, None) for field in fields(Settings)}
+    if given["rate"] is not None:
+        given["rate"] = settings.parse_rate(given["rate"])
+    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    return Settings(**chosen)

@@ -1,0 +1,1 @@
+"""Simulation, figures and reports."""

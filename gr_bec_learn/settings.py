@@ -1,0 +1,171 @@
+"""The options that the command line, the blocks and the simulator share.
+
+This module imports nothing heavy, so that ``--help`` can use it.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+
+from gr_bec_learn.errors import InputError
+
+STRATEGIES = ("estimate-then-transmit", "geometric", "arithmetic", "periodic", "optimised")
+RULES = ("paper", "calibrated", "tracking", "fixed", "frugal")
+LINK_CODES = ("rs", "rlnc")
+SIMULATION_CODES = ("ideal", "step", "binary", *LINK_CODES)
+BACKENDS = ("auto", "gfni", "avx2", "neon", "portable", "galois")
+
+MAX_SYMBOL_SIZE = 65_000
+MAX_CODEWORD = 65_535
+DEFAULT_WINDOW = 256
+DEFAULT_TARGET_ERROR = 0.01
+STREAM_CODEWORD = 64
+
+
+def parse_rate(text: str) -> tuple[int, int]:
+    """Read a code rate written as k/n.
+
+    >>> parse_rate("8/12")
+    (8, 12)
+    """
+    match = re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([0-9]{1,9})\s*", text)
+    if not match:
+        raise InputError(f"a rate is written k/n, such as 8/12, not {text!r}")
+    return _checked_rate((int(match[1]), int(match[2])))
+
+
+def _checked_rate(rate: tuple[int, int]) -> tuple[int, int]:
+    if not (
+        isinstance(rate, (tuple, list))
+        and len(rate) == 2
+        and all(isinstance(part, Integral) for part in rate)
+    ):
+        raise InputError(f"a rate is a pair of whole numbers (k, n), not {rate!r}")
+    k, n = rate
+    if not 1 <= k <= n <= MAX_CODEWORD:
+        raise InputError(f"a rate k/n needs 1 <= k <= n <= {MAX_CODEWORD}, not {k}/{n}")
+    return int(k), int(n)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How a link or a simulation is run. ``None`` leaves a choice to the kind of run.
+
+    >>> Settings(rate=(8, 12)).for_stream().rule
+    'fixed'
+    """
+
+    strategy: str | None = None
+    rule: str | None = None
+    rate: tuple[int, int] | None = None
+    """k and n of the fixed rule."""
+    target_error: float | None = None
+    """The share of codewords that may fall short."""
+    window: int | None = None
+    """Frames in a periodic window."""
+    max_codeword: int | None = None
+    """The most frames in a codeword, top-up apart."""
+    horizon: int | None = None
+    """The frames that the strategy plans for."""
+    queries: int | None = None
+    """The queries that optimised or arithmetic windows may use."""
+    erasure_guess: float = 0.3
+    """Stands in for the erasure rate where a plan is needed before any reply."""
+    symbol_size: int = 1024
+    code: str = "rs"
+    backend: str = "auto"
+    flush: float = 0.05
+    """The longest that a live packet waits for its repair frames, in seconds."""
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._choose("strategy", (None, *STRATEGIES))
+        self._choose("rule", (None, *RULES))
+        self._choose("code", SIMULATION_CODES)
+        self._choose("backend", BACKENDS)
+        self._count("window", 1, 10**9)
+        self._count("max_codeword", 1, MAX_CODEWORD)
+        self._count("horizon", 1, 10**15)
+        self._count("queries", 1, 1000)
+        self._count("symbol_size", 1, MAX_SYMBOL_SIZE)
+        self._count("seed", 0, 2**64 - 1)
+        if self.target_error is not None:
+            self._between("target_error", 0, 1)
+        self._between("erasure_guess", 0, 1)
+        self._between("flush", 0, 60)
+        if self.rate is not None:
+            object.__setattr__(self, "rate", _checked_rate(self.rate))
+        self._check_together()
+
+    def for_file(self) -> Settings:
+        """Fill in a file's defaults: the frugal rule, unless an option asks for another."""
+        asked = (self.rule, self.rate, self.strategy, self.target_error, self.window, self.queries)
+        if self.rule == "frugal" or all(option is None for option in asked):
+            return replace(self, rule="frugal")
+        return self._filled("geometric", "calibrated")
+
+    def for_stream(self) -> Settings:
+        """Fill in a live stream's defaults: short codewords and the tracking rule."""
+        filled = self._filled("periodic", "tracking")
+        if filled.max_codeword is None and filled.rule != "fixed":
+            return replace(filled, max_codeword=STREAM_CODEWORD)
+        return filled
+
+    def for_simulation(self) -> Settings:
+        """Fill in a simulation's defaults: geometric windows and the calibrated rule."""
+        return self._filled("geometric", "calibrated")
+
+    def _filled(self, strategy: str, rule: str) -> Settings:
+        if self.rule == "frugal":
+            raise InputError("the frugal rule relies on top-up, so it only carries files")
+        if self.queries is not None:
+            strategy = "optimised"
+        elif self.window is not None:
+            strategy = "periodic"
+        strategy = self.strategy or strategy
+        return replace(
+            self,
+            strategy=strategy,
+            rule=self.rule or ("fixed" if self.rate else rule),
+            target_error=self.target_error or DEFAULT_TARGET_ERROR,
+            window=self.window or (DEFAULT_WINDOW if strategy == "periodic" else None),
+        )
+
+    def _check_together(self) -> None:
+        if self.rule == "fixed" and self.rate is None:
+            raise InputError("the fixed rule needs a rate, such as 8/12")
+        if self.rate is not None and self.rule not in (None, "fixed"):
+            raise InputError(f"a rate goes with the fixed rule; {self.rule} picks its own")
+        if self.rate and self.max_codeword and self.rate[1] > self.max_codeword:
+            raise InputError(f"the rate's n, {self.rate[1]}, exceeds max-codeword")
+        if self.rule == "frugal" and (self.strategy or self.window or self.queries):
+            raise InputError("the frugal rule places its own windows, so it takes no strategy")
+        if self.strategy == "optimised" and self.queries is None:
+            raise InputError("optimised windows need a number of queries")
+
+    def _choose(self, name: str, choices: tuple[str | None, ...]) -> None:
+        value = getattr(self, name)
+        if value not in choices:
+            names = ", ".join(choice for choice in choices if choice)
+            raise InputError(f"unknown {name} {value!r}; choose from {names}")
+
+    def _count(self, name: str, low: int, high: int) -> None:
+        value = getattr(self, name)
+        if value is None and getattr(Settings, name) is None:
+            return
+        if not isinstance(value, Integral) or not low <= int(value) <= high:
+            raise InputError(
+                f"{name.replace('_', '-')} must be a whole number from {low} to {high:,}, "
+                f"not {value!r}"
+            )
+        object.__setattr__(self, name, int(value))
+
+    def _between(self, name: str, low: float, high: float) -> None:
+        value = getattr(self, name)
+        if not isinstance(value, Real) or not low < float(value) < high:
+            raise InputError(
+                f"{name.replace('_', '-')} must be above {low} and below {high}, not {value!r}"
+            )
+        object.__setattr__(self, name, float(value))

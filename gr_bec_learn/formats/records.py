@@ -1,0 +1,269 @@
+"""Run records: versioned JSON Lines, written as a run goes. docs/records.md has the format."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import json
+import math
+import platform
+import re
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gr_bec_learn import __version__
+from gr_bec_learn.errors import InputError, RunError
+from gr_bec_learn.formats.text import FilePath, read_text, reason
+
+FORMAT = "bec-learn-record"
+VERSION = 1
+ROLES = ("sender", "receiver", "transfer", "simulation")
+WINDOW_KEYS = (
+    "window", "start", "frames", "counted", "erased", "estimate", "rate", "source_symbols",
+    "top_up", "delivered", "time",
+)  # fmt: skip
+
+_ROW_FRAMES = 32_768
+_LARGEST = 2**63
+_DEPENDENCIES = ("numpy", "scipy", "galois", "numba", "pyzmq")
+
+
+class RecordWriter:
+    """Writes a run record, flushing each row. Both ends of a link may share one."""
+
+    def __init__(
+        self,
+        path: FilePath,
+        *,
+        role: str,
+        settings: Mapping[str, Any],
+        label: str | None = None,
+        details: Mapping[str, Any] | None = None,
+        replace: bool = False,
+    ) -> None:
+        if role not in ROLES:
+            raise InputError(f"unknown role {role!r}; choose from {', '.join(ROLES)}")
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "role": role,
+            "label": label,
+            "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+            "versions": _versions(),
+            "settings": settings,
+            "details": details or {},
+        }
+        self._path = path
+        self._frames = 0
+        self._lock = threading.RLock()
+        try:
+            self._file = open(path, "wb" if replace else "xb")  # noqa: SIM115
+        except FileExistsError:
+            raise InputError(f"the record {path} exists; name another, or use --force") from None
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot write the record {path}: {reason(error)}") from None
+        self._write("header", header)
+
+    def window(self, row: Mapping[str, Any]) -> None:
+        """Add one window, with any of WINDOW_KEYS."""
+        self._write("window", row)
+
+    def pattern(self, erased: bytes | bytearray | ArrayLike) -> None:
+        """Add the fates of the next frames, one value each: 1 is erased, 0 received."""
+        if isinstance(erased, (bytes, bytearray)):
+            erased = np.frombuffer(erased, np.uint8)
+        fates = np.asarray(erased, bool).ravel()
+        with self._lock:
+            for first in range(0, len(fates), _ROW_FRAMES):
+                part = fates[first : first + _ROW_FRAMES]
+                bits = base64.b64encode(np.packbits(part).tobytes()).decode()
+                self._write("pattern", {"start": self._frames, "frames": len(part), "bits": bits})
+                self._frames += len(part)
+
+    def summary(self, result: Mapping[str, Any]) -> None:
+        """Add the run's result. A record without one was cut short."""
+        self._write("summary", result)
+
+    def close(self) -> None:
+        # Each row was flushed, so an error here only repeats one that was already raised.
+        with self._lock, contextlib.suppress(OSError):
+            self._file.close()
+
+    def __enter__(self) -> RecordWriter:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def _write(self, kind: str, row: Mapping[str, Any]) -> None:
+        fields = {"type": kind} | _plain(row) | {"type": kind}
+        line = json.dumps(fields, separators=(",", ":")) + "\n"
+        with self._lock:
+            if self._file.closed:
+                return
+            try:
+                self._file.write(line.encode())
+                self._file.flush()
+            except OSError as error:
+                self.close()
+                raise RunError(f"cannot write the record {self._path}: {reason(error)}") from None
+
+
+def _versions() -> dict[str, str]:
+    from importlib import metadata
+
+    versions = {"gr-bec-learn": __version__, "python": platform.python_version()}
+    for name in _DEPENDENCIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _plain(value: Any) -> Any:
+    """Turn a value into what strict JSON can hold."""
+    if isinstance(value, (np.generic, np.ndarray)):
+        value = value.tolist()
+    if value is None or isinstance(value, (int, str)):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    return str(value)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Record:
+    """What a run record holds."""
+
+    path: str
+    role: str
+    label: str | None
+    started: str | None
+    versions: dict[str, Any]
+    settings: dict[str, Any]
+    details: dict[str, Any]
+    windows: list[dict[str, Any]]
+    """One row a window, as written. Any key may be missing or None."""
+    pattern: NDArray[np.bool_] | None
+    """True for each erased frame; None if the record holds no pattern."""
+    summary: dict[str, Any] | None
+    """The run's result; None if the run was cut short."""
+
+
+def read_record(path: FilePath) -> Record:
+    """Open a run record, also one that a crash cut short."""
+    return parse_record(read_text(path), str(path))
+
+
+def looks_like_record(text: str) -> bool:
+    """Whether the first line that is not blank or a comment begins a JSON object."""
+    first = re.search(r"^[^\S\n]*([^#\s])", text, re.MULTILINE)
+    return first is not None and first[1] == "{"
+
+
+def parse_record(text: str, name: str) -> Record:
+    lines = [
+        (number, line)
+        for number, line in enumerate(map(str.strip, text.split("\n")), 1)
+        if line and not line.startswith("#")
+    ]
+    header = _header(lines[0][1] if lines else "", name)
+    windows, parts, summary, frames = [], [], None, 0
+    for number, line in lines[1:]:
+        row = _object(line)
+        if row is None and number == lines[-1][0]:
+            break  # The run ended in the middle of a write.
+        try:
+            if row is None:
+                raise InputError("it is not a JSON object")
+            kind = row.pop("type", None)
+            if kind == "window":
+                windows.append(_checked_window(row))
+            elif kind == "pattern":
+                parts.append(_fates(row, frames))
+                frames += len(parts[-1])
+            elif kind == "summary":
+                summary = row
+            elif kind == "header":
+                raise InputError("a second record starts here; keep each in its own file")
+        except InputError as error:
+            raise InputError(f"{name}, line {number}: {error}") from None
+    return Record(
+        path=name,
+        role=_field(header, "role", str, name) or "unknown",
+        label=_field(header, "label", str, name),
+        started=_field(header, "started", str, name),
+        versions=_field(header, "versions", dict, name) or {},
+        settings=_field(header, "settings", dict, name) or {},
+        details=_field(header, "details", dict, name) or {},
+        windows=windows,
+        pattern=np.concatenate(parts) if frames else None,
+        summary=summary,
+    )
+
+
+def _object(line: str) -> dict[str, Any] | None:
+    try:
+        row = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return row if isinstance(row, dict) else None
+
+
+def _header(line: str, name: str) -> dict[str, Any]:
+    if not line:
+        raise InputError(f"{name} is empty")
+    header = _object(line)
+    if header is None and f'"{FORMAT}"' in line:
+        raise InputError(f"{name} is a run record whose first line is cut short or damaged")
+    if header is None or header.get("format") != FORMAT:
+        raise InputError(f"{name} is not a run record: its first line is no --record header")
+    version = header.get("version")
+    if not isinstance(version, (int, float)) or not version >= 1:
+        raise InputError(f"{name} is a run record without a valid version number")
+    if version > VERSION:
+        raise InputError(
+            f"{name} is a version {version} record, and this gr-bec-learn reads version "
+            f"{VERSION}; upgrade gr-bec-learn"
+        )
+    return header
+
+
+def _field(header: dict[str, Any], key: str, kind: type, name: str) -> Any:
+    value = header.get(key)
+    if value is not None and not isinstance(value, kind):
+        wanted = "text" if kind is str else "a JSON object"
+        raise InputError(f"{name}: the header's {key} must be {wanted}")
+    return value
+
+
+def _checked_window(row: dict[str, Any]) -> dict[str, Any]:
+    for key in WINDOW_KEYS:
+        value = row.get(key)
+        if value is not None and not (type(value) in (int, float) and 0 <= value < _LARGEST):
+            raise InputError(f"a window's {key} must be a number, 0 or more")
+    if row.get("frames") is None:
+        raise InputError("a window needs its number of frames")
+    return row
+
+
+def _fates(row: dict[str, Any], start: int) -> NDArray[np.bool_]:
+    if row.get("start", start) != start:
+        raise InputError(f"the pattern should go on at frame {start}; a row is missing or repeated")
+    try:
+        packed = base64.b64decode(row["bits"], validate=True)
+    except (KeyError, TypeError, ValueError):
+        raise InputError("a pattern's bits must be base64 text") from None
+    frames = row.get("frames")
+    if type(frames) is not int or frames < 0 or (frames + 7) // 8 != len(packed):
+        raise InputError("a pattern's number of frames does not match its bits")
+    return np.unpackbits(np.frombuffer(packed, np.uint8))[:frames].view(bool)

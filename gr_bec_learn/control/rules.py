@@ -1,0 +1,130 @@
+"""Rules that take the channel for memoryless: how counts become a rate."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from gr_bec_learn.theory.normal import deviation, inverse_tail
+
+Counts = Sequence[tuple[int, int]]
+"""Frames and erasures for each codeword of a window, in order."""
+
+_MOST_TERMS = 200_000
+
+
+class Rule(ABC):
+    """What a sender believes about one receiver. It is asked for a k only once it has counts."""
+
+    @abstractmethod
+    def observe(self, counts: Counts) -> None:
+        """Learn from one window. Every codeword has at least one frame."""
+
+    @property
+    @abstractmethod
+    def estimate(self) -> float:
+        """The erasure rate."""
+
+    @abstractmethod
+    def dimension(self, n: int) -> int:
+        """The k for a codeword of n frames; 0 if none meets the target."""
+
+    def dimensions(self, longest: int) -> list[int]:
+        """The k for each n from 1 to ``longest``."""
+        return [self.dimension(n) for n in range(1, longest + 1)]
+
+
+class CountingRule(Rule):
+    """A rule that keeps only the running totals."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self.erased = 0
+
+    def observe(self, counts: Counts) -> None:
+        for frames, erased in counts:
+            self.frames += frames
+            self.erased += erased
+
+    @property
+    def estimate(self) -> float:
+        return self.erased / self.frames
+
+
+class FixedRule(CountingRule):
+    """The user's rate, whatever the counts say."""
+
+    def __init__(self, rate: tuple[int, int]) -> None:
+        super().__init__()
+        self._k, self._n = rate
+
+    def dimension(self, n: int) -> int:
+        return n * self._k // self._n
+
+
+class PaperRule(CountingRule):
+    """The paper's rate: 1 − estimate − back-off, with the estimate put in the back-off."""
+
+    def __init__(self, target_error: float) -> None:
+        super().__init__()
+        self._z = inverse_tail(target_error)
+
+    def dimension(self, n: int) -> int:
+        backoff = self._z * deviation(self.estimate) / math.sqrt(self.frames)
+        k = n * (self.frames - self.erased) / self.frames - n * backoff
+        return min(n, max(0, math.floor(k)))
+
+
+class CalibratedRule(CountingRule):
+    """The target's quantile of the next codeword's erasures: beta-binomial, Jeffreys prior."""
+
+    def __init__(self, target_error: float) -> None:
+        super().__init__()
+        self._target = target_error
+
+    def dimension(self, n: int) -> int:
+        return _quantile(n, self.frames - self.erased + 0.5, self.erased + 0.5, self._target)
+
+    def dimensions(self, longest: int) -> list[int]:
+        # One walk along the boundary, since a frame more adds at most one to k.
+        a, b = self.frames - self.erased + 0.5, self.erased + 0.5
+        k, exactly, fewer = 0, 1.0, 0.0  # The chances that exactly k arrive, and fewer than k.
+        found = []
+        for n in range(longest):
+            # At most k of n + 1 arrive if fewer than k of n did, or k did and the next is erased.
+            erased = (b + n - k) / (a + b + n)
+            at_most = fewer + exactly * erased
+            if at_most <= self._target:
+                exactly *= (a + k) / (a + b + n) * (n + 1) / (k + 1)
+                k, fewer = k + 1, at_most
+            else:
+                exactly *= erased * (n + 1) / (n + 1 - k)
+                fewer = at_most - exactly
+            found.append(k)
+        return found
+
+
+@lru_cache(maxsize=8192)
+def _quantile(n: int, a: float, b: float, target: float) -> int:
+    """The largest k that a beta-binomial count falls short of with at most the target's chance."""
+    mean = a / (a + b)
+    variance = n * mean * (1 - mean) * (a + b + n) / (a + b + 1)
+    # A skewed count has an exponential tail, whose scale is about n / (a + b).
+    reach = (9 + abs(inverse_tail(target))) * math.sqrt(variance)
+    reach += (25 - math.log(target)) * (1 + n / (a + b))
+    low, high = max(0, int(n * mean - reach)), min(n, int(n * mean + reach))
+    if high - low > _MOST_TERMS:
+        from scipy.special import betaincinv
+
+        weight = (a + b + 1) / (1 + (a + b) / n) - 1
+        return int(n * betaincinv(mean * weight, (1 - mean) * weight, target))
+    count = np.arange(low, high, dtype=float)
+    logs = np.zeros(high - low + 1)
+    rest = n - count
+    np.log(rest * (count + a) / ((count + 1) * (rest + (b - 1)))).cumsum(out=logs[1:])
+    totals = np.exp(logs - logs.max()).cumsum()
+    return min(high, low + int(totals.searchsorted(target * totals[-1], side="right")))

@@ -1,0 +1,114 @@
+"""Files that save a later run from building tables and compiling again."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import io
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+log = logging.getLogger(__name__)
+
+Arrays = dict[str, NDArray[Any]]
+
+_PACKAGE = Path(__file__).resolve().parent
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("BEC_LEARN_CACHE"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if os.path.isabs(home):
+        yield Path(home, "gr-bec-learn")
+    if hasattr(os, "getuid"):
+        # The cache holds machine code, so a folder that others could write to will not do.
+        with contextlib.suppress(OSError):
+            private = Path(tempfile.gettempdir(), f"gr-bec-learn-{os.getuid()}")
+            private.mkdir(mode=0o700, exist_ok=True)
+            status = private.lstat()
+            if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+                yield private
+
+
+@functools.cache
+def folder() -> Path | None:
+    """The first place for the cache that can be written to, if there is one."""
+    for candidate in _candidates():
+        with contextlib.suppress(OSError):
+            candidate.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=candidate).close()
+            return candidate
+    log.warning("no folder for a cache can be written to: set BEC_LEARN_CACHE to one")
+    return None
+
+
+@functools.cache
+def _source_digest() -> bytes:
+    sources = b"".join(path.read_bytes() for path in sorted(_PACKAGE.glob("*.py")))
+    return hashlib.sha256(sources).digest()
+
+
+def _seal(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(_source_digest() + name.encode() + content).digest()
+
+
+def read(name: str) -> bytes | None:
+    """What was stored under this name, unless it is damaged or other source code stored it."""
+    if place := folder():
+        with contextlib.suppress(OSError):
+            stored = (place / f"{name}.bin").read_bytes()
+            if stored[:_DIGEST_SIZE] == _seal(name, stored[_DIGEST_SIZE:]):
+                return stored[_DIGEST_SIZE:]
+    return None
+
+
+def write(name: str, content: bytes) -> None:
+    """Store content so that other processes see all of it or none. A full disk is no error."""
+    if place := folder():
+        try:
+            with tempfile.TemporaryDirectory(dir=place) as private:
+                draft = Path(private, name)
+                draft.write_bytes(_seal(name, content) + content)
+                draft.replace(place / f"{name}.bin")
+        except OSError as error:
+            log.warning("cannot write to the cache in %s: %s", place, error.strerror)
+
+
+@functools.cache
+def announce() -> None:
+    """Say, once, why this run is slow to start."""
+    log.warning("first run: compiling the erasure codes for this CPU, which takes some seconds")
+
+
+def cached(name: str, build: Callable[[], bytes]) -> bytes:
+    """Read content from the cache, or else build and store it."""
+    content = read(name)
+    if content is None:
+        announce()
+        content = build()
+        write(name, content)
+    return content
+
+
+def cached_arrays(name: str, build: Callable[[], Arrays]) -> Arrays:
+    """As `cached`, for named arrays."""
+
+    def packed() -> bytes:
+        arrays: dict[str, Any] = build()
+        file = io.BytesIO()
+        np.savez(file, **arrays)
+        return file.getvalue()
+
+    with np.load(io.BytesIO(cached(name, packed))) as archive:
+        return dict(archive)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
 from gr_bec_learn.control.rules import CalibratedRule, FixedRule, PaperRule, Rule
 from gr_bec_learn.control.strategies import window_lengths
@@ -11,7 +11,11 @@ from gr_bec_learn.control.tracking import TrackingRule
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.settings import Settings
 
-_LEARNING_RULES = {"paper": PaperRule, "calibrated": CalibratedRule, "tracking": TrackingRule}
+_LEARNING_RULES: dict[str, Callable[[float], Rule]] = {
+    "paper": PaperRule,
+    "calibrated": CalibratedRule,
+    "tracking": TrackingRule,
+}
 _GUESS_FRAMES = 1000
 """The erasure guess is trusted as much as a count of this many frames."""
 
@@ -19,7 +23,8 @@ _GUESS_FRAMES = 1000
 class Controller:
     """Chooses windows and code rates. It knows of the channel only the counts it is given.
 
-    Every answer is for the worst receiver.
+    Every answer is for the worst receiver. ``new_rule`` makes a rule of your own for each
+    receiver, in place of the one that the settings name.
 
     >>> controller = Controller(Settings(window=128, max_codeword=64))
     >>> controller.split(controller.next_length())
@@ -29,12 +34,13 @@ class Controller:
     [(41, 64), (41, 64)]
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, new_rule: Callable[[], Rule] | None = None) -> None:
         if None in (settings.strategy, settings.target_error) or settings.rule in (None, "frugal"):
             settings = settings.for_simulation()
         self.settings = settings
         self._target = float(settings.target_error or 0)
         self._lengths = window_lengths(settings)
+        self._new_rule = new_rule or self._named_rule
         self._rules: dict[Hashable, Rule] = {}
 
     @property
@@ -105,7 +111,7 @@ class Controller:
     def _capped(self, longest: int) -> int:
         return min(longest, self.settings.max_codeword or longest)
 
-    def _new_rule(self) -> Rule:
+    def _named_rule(self) -> Rule:
         if self.settings.rate:
             return FixedRule(self.settings.rate)
         return _LEARNING_RULES[str(self.settings.rule)](self._target)

@@ -122,7 +122,7 @@ class Forecast:
         if parts < n:
             variance = parts * self._level * (1 - self._level)
             spread = np.maximum(spread * parts / n, np.minimum(1, 0.5 / variance))
-        correlation = np.minimum((spread - 1) / max(parts - 1, 1), 0.95)
+        correlation: Array = np.minimum((spread - 1) / max(parts - 1, 1), 0.95)
         return _polya(parts, self._level, correlation / (1 - correlation))
 
 

@@ -1,0 +1,201 @@
+"""Run the controller over a channel many times, and average what it delivers.
+
+A simulation has no top-up and its replies are instant, as in the paper.
+"""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from gr_bec_learn.channels.base import ErasureChannel
+from gr_bec_learn.channels.models import BinaryErasureChannel
+from gr_bec_learn.control.controller import Controller
+from gr_bec_learn.control.strategies import windows_within
+from gr_bec_learn.errors import InputError
+from gr_bec_learn.experiments.simulation_codes import Carrier, longest_codeword, open_carrier
+from gr_bec_learn.settings import DEFAULT_TARGET_ERROR, Settings
+from gr_bec_learn.theory.closed_form import oracle_yield
+
+DEFAULT_HORIZON = 16_383
+MAX_HORIZON = 10**9
+MAX_TRIALS = 10**7
+
+Interval = tuple[float, float]
+
+
+class Window(NamedTuple):
+    """One window of a trial."""
+
+    start: int
+    frames: int
+    erased: int
+    estimate: float | None
+    """The erasure rate as it was believed when the window was sent."""
+    rate: float
+    source_symbols: int
+    delivered: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """Means over the trials. An interval is for 95%, and None without independent trials."""
+
+    settings: Settings
+    """As run, with the defaults filled in."""
+    trials: int
+    delivered: float
+    """Source symbols in decoded codewords."""
+    delivered_interval: Interval | None
+    block_error: float
+    """The share of the frames that were in codewords that fell short."""
+    block_error_interval: Interval | None
+    erased: float
+    queries: int
+    oracle: float | None
+    """The yield at the target error of a sender that knows the erasure rate; bec only."""
+    windows: list[Window]
+    """Those of the first trial."""
+
+    @property
+    def regret(self) -> float | None:
+        return None if self.oracle is None else self.oracle - self.delivered
+
+    @property
+    def regret_interval(self) -> Interval | None:
+        if self.oracle is None or self.delivered_interval is None:
+            return None
+        low, high = self.delivered_interval
+        return self.oracle - high, self.oracle - low
+
+
+def simulate(
+    settings: Settings,
+    channel: ErasureChannel,
+    trials: int = 1,
+    *,
+    windows: Sequence[int] | None = None,
+    on_trial: Callable[[], object] | None = None,
+) -> Simulation:
+    """Simulate fresh copies of a channel, seeded from ``settings.seed``.
+
+    ``windows`` gives lengths to use in place of the strategy's. Mind that the default code of
+    Settings is the real ``rs``; ``ideal`` gives the same counts far sooner.
+
+    >>> from gr_bec_learn.channels import parse_channel
+    >>> result = simulate(Settings(code="ideal"), parse_channel("bec:0.3"), trials=100)
+    >>> result.queries, round(result.delivered / result.oracle, 1)
+    (13, 1.0)
+    """
+    if not isinstance(trials, Integral) or not 1 <= trials <= MAX_TRIALS:
+        raise InputError(f"trials must be a whole number from 1 to {MAX_TRIALS:,}, not {trials!r}")
+    if windows is not None:
+        if not len(windows) or not all(isinstance(n, Integral) and n > 0 for n in windows):
+            raise InputError("windows must be one or more whole lengths, each 1 or more")
+        windows = [int(length) for length in windows]
+        settings = replace(settings, horizon=sum(windows))
+    settings = filled(settings, channel)
+    horizon = int(settings.horizon or 0)
+    first: list[Window] = []
+    delivered, errors, erased = array("d"), array("d"), 0
+    for trial in range(trials):
+        carrier = open_carrier(settings, channel.fresh((settings.seed, trial)), horizon, trial)
+        lengths = windows or windows_within(settings)
+        totals = run_trial(Controller(settings), carrier, lengths, None if trial else first)
+        delivered.append(totals.delivered)
+        errors.append(totals.failed / horizon)
+        erased += totals.erased
+        if on_trial:
+            on_trial()
+    independent = trials > 1 and channel.length is None
+    oracle = None
+    if isinstance(channel, BinaryErasureChannel):
+        target = settings.target_error or DEFAULT_TARGET_ERROR
+        oracle = oracle_yield(channel.erasure_rate, horizon, target)
+    return Simulation(
+        settings=settings,
+        trials=int(trials),
+        delivered=float(np.mean(delivered)),
+        delivered_interval=mean_interval(delivered, horizon) if independent else None,
+        block_error=float(np.mean(errors)),
+        block_error_interval=_error_interval(errors) if independent else None,
+        erased=erased / int(trials),
+        queries=len(first) - 1,
+        oracle=oracle,
+        windows=first,
+    )
+
+
+def filled(settings: Settings, channel: ErasureChannel) -> Settings:
+    """Fill in a simulation's defaults. The horizon is a trace's length, or else 16,383."""
+    horizon = settings.horizon or channel.length or DEFAULT_HORIZON
+    if horizon > MAX_HORIZON:
+        raise InputError(
+            f"a simulation draws every frame, so its horizon is at most {MAX_HORIZON:,}; "
+            "`bec-learn theory` goes further"
+        )
+    return replace(settings, horizon=horizon).for_simulation()
+
+
+class Totals(NamedTuple):
+    delivered: int
+    failed: int
+    """Frames in codewords that fell short."""
+    erased: int
+
+
+def run_trial(
+    controller: Controller,
+    carrier: Carrier,
+    lengths: Iterable[int],
+    rows: list[Window] | None = None,
+) -> Totals:
+    """Send windows of these lengths, telling the controller each one's counts."""
+    longest = longest_codeword(controller.settings.code)
+    start = delivered = failed = erased = 0
+    counts: list[tuple[int, int]] = []
+    for length in lengths:
+        controller.observe(counts)
+        codewords = controller.split(length, longest)
+        outcomes = carrier.send_window(codewords)
+        counts = []
+        sent = got = lost = 0
+        for (k, n), (frames, missing, decoded) in zip(codewords, outcomes, strict=True):
+            counts.append((frames, missing))
+            sent += k
+            lost += missing
+            if decoded:
+                got += k
+            elif k:
+                failed += n
+        if rows is not None:
+            rows.append(Window(start, length, lost, controller.estimate, sent / length, sent, got))
+        start += length
+        delivered += got
+        erased += lost
+    return Totals(delivered, failed, erased)
+
+
+def mean_interval(values: Sequence[float], most: float = math.inf) -> Interval:
+    """Student's 95% interval for the mean of values from 0 to ``most``."""
+    from scipy.special import stdtrit
+
+    mean = float(np.mean(values))
+    reach = float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / len(values) ** 0.5)
+    return max(0.0, mean - reach), min(float(most), mean + reach)
+
+
+def _error_interval(errors: Sequence[float]) -> Interval:
+    # When no trial fails, or all do, the sample has no spread; Clopper and Pearson's bound holds.
+    unseen = 1 - 0.025 ** (1 / len(errors))
+    if max(errors) == 0:
+        return 0.0, unseen
+    if min(errors) == 1:
+        return 1 - unseen, 1.0
+    return mean_interval(errors, 1)

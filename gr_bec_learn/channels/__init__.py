@@ -11,7 +11,7 @@ from gr_bec_learn.channels.base import ErasureChannel
 from gr_bec_learn.channels.models import BinaryErasureChannel, BurstChannel, StepChannel
 from gr_bec_learn.channels.specs import parse_channel
 from gr_bec_learn.channels.trace import TraceChannel
-from gr_bec_learn.formats.traces import read_trace
+from gr_bec_learn.formats.traces.reader import read_trace
 
 __all__ = [
     "BinaryErasureChannel",

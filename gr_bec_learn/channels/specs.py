@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
+from typing import Any
 
 from gr_bec_learn.channels.base import ErasureChannel, Seed
 from gr_bec_learn.channels.models import BinaryErasureChannel, BurstChannel, StepChannel
 from gr_bec_learn.channels.trace import TraceChannel
 from gr_bec_learn.errors import InputError
-from gr_bec_learn.formats.traces import read_trace
+from gr_bec_learn.formats.traces.reader import read_trace
 
 _FORMS = {
     "bec": "bec:LOSS, such as bec:0.3",
@@ -16,6 +18,7 @@ _FORMS = {
     "steps": "steps:LOSS@FRAME,..., such as steps:0.1@0,0.4@5000",
     "trace": "trace:FILE",
 }
+_TRACE_OPTION = re.compile("(.+),(lost|received|seq|wrap)=(.*)", re.DOTALL)
 
 
 def parse_channel(spec: str, seed: Seed = 0) -> ErasureChannel:
@@ -39,14 +42,25 @@ def parse_channel(spec: str, seed: Seed = 0) -> ErasureChannel:
             "trace:FILE or ofdm:12.5"
         )
     if kind == "trace" and rest:
-        # No shell expands the tilde in trace:~/file.
-        return TraceChannel(read_trace(os.path.expanduser(rest)))
+        return _trace(rest)
     try:
         return _model(kind, rest.split(","), seed)
     except InputError as error:
         raise InputError(f"channel {spec!r}: {error}") from None
     except ValueError:
         raise InputError(f"channel {spec!r} should be written {_FORMS[kind]}") from None
+
+
+def _trace(text: str) -> TraceChannel:
+    """Read FILE[,OPTION=VALUE...]. A file whose own name looks like that comes first."""
+    # No shell expands the tilde in trace:~/file.
+    path = text if os.path.exists(text) else os.path.expanduser(text)
+    options: dict[str, Any] = {}
+    while not os.path.exists(path) and (match := _TRACE_OPTION.fullmatch(path)):
+        path, options[match[2]] = match[1], match[3]
+    if re.fullmatch("[0-9]{1,20}", options.get("wrap", "")):
+        options["wrap"] = int(options["wrap"])
+    return TraceChannel(read_trace(path, **options))
 
 
 def _model(kind: str, parts: list[str], seed: Seed) -> ErasureChannel:

@@ -89,10 +89,6 @@ def _decoded(data: bytes | bytearray) -> str:
 
 def _wide_encoding(head: bytes | bytearray) -> str | None:
     """Recognise UTF-16 and UTF-32 without a mark, by where mostly ASCII text has its zeros."""
-    zeros = tuple(2 * head[i::4].count(0) > len(head[i::4]) for i in range(4))
-    return {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }.get(zeros)
+    zeros = "".join("0" if 2 * head[i::4].count(0) > len(head[i::4]) else "x" for i in range(4))
+    layouts = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+    return layouts.get(zeros)

@@ -1,0 +1,111 @@
+"""The lines of a trace, the values on them and the names above them."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from gr_bec_learn.errors import InputError
+from gr_bec_learn.formats.text import excerpt
+
+MAX_FRAMES = 10**8
+HEAD = 100
+"""The lines in which titles and a header are looked for."""
+
+LOST, RECEIVED, SEQ, STATUS = "lost", "received", "seq", "status"
+
+_NAMES = {
+    LOST: "lost loss losses erased erasure erasures dropped drop drops missing missed timeout",
+    RECEIVED: "received receive recv rcvd rx delivered arrived heard ok success successful ack "
+    "acked valid",
+    SEQ: "seq seqs sequence seqno seqnum seqnr seqid sequencenumber sn fcnt counter counters",
+    STATUS: "status state result outcome fate",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_FILLERS = "is was packet packets pkt frame frames flag number numbers num no nr id crc icmp rtp"
+_TRUTHS = {"true": True, "yes": True, "y": True, "t": True} | dict.fromkeys(
+    ("false", "no", "n", "f"), False
+)
+
+# "#," begins the header of a table whose first column is called #.
+_COMMENT = re.compile(r'"?(#(?![,;]\w)|//|%)')
+_BLANK = re.compile(r'[\s,;|"\[\]]*|[\s|:+,;]*[-=_*]{3}[-=_*\s|:+,;]*|"?sep=."?', re.IGNORECASE)
+_WHOLE = re.compile(r"\+?([0-9]{1,20})(?:[.,]0*)?")
+_SCIENTIFIC = re.compile(r"[0-9](\.[0-9]{1,30})?e\+?[01]?[0-9]", re.IGNORECASE)
+
+
+class Line(NamedTuple):
+    """A line of the file, or one value from it."""
+
+    number: int
+    text: str
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"line {self.number}: {excerpt(self.text)} {message}")
+
+
+def split_lines(text: str) -> tuple[list[Line], list[Line]]:
+    """The lines that hold something, and the comments."""
+    lines: list[Line] = []
+    comments: list[Line] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        bare = line.strip()
+        if bare[:1].isdigit():
+            lines.append(Line(number, line))
+        elif _COMMENT.match(bare):
+            comments.append(Line(number, bare))
+        elif not _BLANK.fullmatch(bare):
+            lines.append(Line(number, line))
+    return lines, comments
+
+
+def uncommented(text: str) -> str:
+    return text.partition("#")[0].partition("//")[0].strip()
+
+
+def role_of(name: str) -> str | None:
+    """What a column of this name holds, if the name is a usual one.
+
+    >>> [role_of(name) for name in ("Packet Lost?", "isReceived", "rx_seq_no", "loss rate")]
+    ['lost', 'received', 'seq', None]
+    """
+    name = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", name[:200])
+    if role := _ROLES.get(re.sub(r"\W", "", name).lower()):
+        return role
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    roles = {_ROLES.get(word) for word in words if word not in _FILLERS.split()}
+    if roles == {RECEIVED, SEQ}:
+        return SEQ
+    if roles == {RECEIVED, STATUS}:
+        return STATUS
+    if words[:1] == ["no"]:  # "No. lost" is a count, and "no ack" the opposite of "ack".
+        return None
+    return roles.pop() if len(roles) == 1 else None
+
+
+def whole_number(text: str) -> int | None:
+    """Read a whole number as a program or a spreadsheet writes it.
+
+    >>> [whole_number(text) for text in ("007", "1.0", "0x1F", "1.000e+00", "1.5")]
+    [7, 1, 31, 1, None]
+    """
+    if match := _WHOLE.fullmatch(text):
+        return int(match[1])
+    if re.fullmatch("0[xX][0-9a-fA-F]{1,16}", text):
+        return int(text, 16)
+    if _SCIENTIFIC.fullmatch(text) and float(text).is_integer():
+        return int(float(text))
+    return None
+
+
+def truth(text: str) -> bool | None:
+    """Read 1 or 0, true or false, yes or no."""
+    if text in ("0", "1"):
+        return text == "1"
+    number = whole_number(text)
+    return bool(number) if number in (0, 1) else _TRUTHS.get(text.lower())
+
+
+def named_fate(text: str) -> bool | None:
+    """Whether a word such as "lost" or "ok" means erased."""
+    return {LOST: True, RECEIVED: False}.get(_ROLES.get(text.lower(), ""))

@@ -1,0 +1,123 @@
+"""The frugal rule, which is the default for files.
+
+A codeword that falls short costs only a top-up, while a frame that arrives after its codeword
+is whole is wasted. So this rule aims just short, again and again, and overshoots only once the
+frames at stake are a negligible share of the file. Its budget is 2·log2(frames) queries.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+PROBE = 256
+"""Frames in the first window, and the fewest that make a window's loss worth believing."""
+
+# Shares of all the frames sent so far.
+_SLACK = 0.002  # spent on finishing now instead of asking again
+_STAKE = 0.02  # wasted at worst, should the channel turn perfect
+_OUTAGE_STAKE = 0.04  # the same while nothing gets through, since an outage eats queries
+
+_LEAST_STAKE = 16
+_SPREAD = 1.5  # real links scatter more than a binomial
+_STALL_GROWTH = 3
+
+
+class Frugal:
+    """Plans the windows of a file for one receiver."""
+
+    def __init__(self) -> None:
+        self._frames = 0
+        self._queries = 0
+        self._last = 0
+        self._stalled = 0
+        self._history: deque[tuple[int, int]] = deque(maxlen=16)
+
+    def observe(self, frames: int, erased: int) -> None:
+        """Learn from one window."""
+        if not frames:
+            return
+        self._frames += frames
+        self._queries += 1
+        self._last = frames
+        self._stalled = self._stalled + frames if erased == frames else 0
+        # An outage says nothing about the link that comes back after it.
+        if erased < frames or (1 - self._arrivals()[0]) ** frames > 1e-3:
+            self._history.appendleft((frames, frames - erased))
+
+    @property
+    def estimate(self) -> float | None:
+        """The recent erasure rate, outages apart."""
+        if not self._frames:
+            return None
+        return 1 - self._arrivals()[0] if self._history else 1.0
+
+    def plan(self, needs: Sequence[int]) -> list[int]:
+        """Frames for each codeword, given how many symbols each needs."""
+        need = sum(needs)
+        if not need:
+            return [0] * len(needs)
+        if not self._frames:
+            return _fit(needs, needs, min(need, PROBE))
+        arrivals, seen = self._arrivals()
+        slack = max(1.0, _SLACK * self._frames) / sum(map(bool, needs))
+        aims = [_aim(symbols, arrivals, seen, slack) for symbols in needs]
+        most = need + self._stake(need)
+        total = _STALL_GROWTH * self._last if self._stalled else sum(aims)
+        return _fit(needs, aims, min(total, most))
+
+    def _arrivals(self) -> tuple[float, int]:
+        """The share of recent frames that arrived, and how many frames that rests on."""
+        frames = arrived = 0
+        for window, heard in self._history:
+            frames, arrived = frames + window, arrived + heard
+            if arrived >= 2 * PROBE:
+                break
+        return (arrived / frames, frames) if arrived else (1.0, 1)
+
+    def _stake(self, need: int) -> int:
+        """How many frames beyond the need this window may risk."""
+        budget = 2 * math.log2(self._frames + need)
+        if self._stalled:
+            stake = _OUTAGE_STAKE * self._frames
+            if self._queries + 4 > budget:
+                stake = max(stake, self._stalled / 2)
+            return max(_LEAST_STAKE, int(stake))
+        stake = max(_LEAST_STAKE, _STAKE * self._frames)
+        # On a very lossy link, such small stakes would need too many queries. Once several
+        # windows agree on the loss, cover the way in as many equal ratios as the budget allows.
+        believed = [heard / frames for frames, heard in self._history if frames >= PROBE][:3]
+        steps = budget / 2 - self._queries
+        if len(believed) == 3 or steps < 1:
+            ahead = need / (max(believed, default=0) or self._arrivals()[0])
+            if steps < 1:
+                stake += ahead - need
+            elif ahead > stake:
+                stake = max(stake, ahead * (1 - (stake / ahead) ** (1 / steps)) - need)
+        return int(stake)
+
+
+def _aim(symbols: int, arrivals: float, seen: int, slack: float) -> int:
+    """One deviation short of the expected frames, or up to two beyond where slack allows."""
+    mean = symbols / arrivals
+    deviation = _SPREAD * math.sqrt(mean * (1 - arrivals) / arrivals * (1 + mean / seen))
+    return max(symbols, round(mean + min(2 * deviation, slack - deviation)))
+
+
+def _fit(needs: Sequence[int], aims: Sequence[int], total: int) -> list[int]:
+    """Scale the aims to about ``total`` frames, changing what lies beyond the needs first."""
+    need, aim = sum(needs), sum(aims)
+    if total <= need:
+        plan = []
+        for symbols in needs:
+            plan.append(min(symbols, total))
+            total -= plan[-1]
+        return plan
+    if total > aim:
+        return [math.ceil(frames * total / aim) for frames in aims]
+    share = (total - need) / (aim - need)
+    return [
+        symbols + round((frames - symbols) * share)
+        for symbols, frames in zip(needs, aims, strict=True)
+    ]

@@ -1,0 +1,118 @@
+"""The frame format. ``docs/wire-format.md`` is its specification."""
+
+from __future__ import annotations
+
+import hmac
+import struct
+from collections.abc import Iterable
+from typing import NamedTuple
+from zlib import crc32
+
+from gr_bec_learn.link.counters import MASK
+from gr_bec_learn.link.key import TAG_SIZE, Key
+from gr_bec_learn.link.limits import MAX_FRAME
+
+VERSION = 1
+
+# The low four bits of the flags name the code.
+CODE_BITS = 0x0F
+RS_8, RS_16, RANDOM_8, PILOT = 0, 1, 2, 15
+FILE, LAST, ASKS, KEYED = 0x10, 0x20, 0x40, 0x80
+
+LENGTH_SIZE = 2
+"""A repair symbol also codes the lengths of its source symbols."""
+
+_HEADER = struct.Struct(">BBHIIIH")
+_CHECKSUM_SIZE = 4
+_STAMP_SIZE = 6
+_CODES = frozenset((RS_8, RS_16, RANDOM_8, PILOT))
+
+
+class Frame(NamedTuple):
+    flags: int
+    k: int
+    """0 while a live codeword is still open."""
+    session: int
+    number: int
+    codeword: int
+    position: int
+    """The symbol's index in its codeword."""
+    symbol: bytes
+    stamp: int
+    """The sender's clock in milliseconds, on a keyed frame."""
+
+
+class FrameError(ValueError):
+    """A frame that must not be used. ``reason`` is the counter that it adds to."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+def frame_size(packet_size: int, keyed: bool = False) -> int:
+    """The longest frame of a codeword whose longest packet has ``packet_size`` bytes.
+
+    >>> frame_size(1024)
+    1048
+    """
+    symbol = LENGTH_SIZE + packet_size + packet_size % 2
+    return _HEADER.size + symbol + _CHECKSUM_SIZE + keyed * (_STAMP_SIZE + TAG_SIZE)
+
+
+class Framer:
+    """Numbers and packs the frames of one session."""
+
+    def __init__(self, session: int, flags: int, key: Key | None, first: int = 0) -> None:
+        self.session = session
+        self.number = first
+        self._flags = flags | (KEYED if key else 0)
+        self._key = key
+
+    def pack(
+        self, flags: int, k: int, codeword: int, symbols: Iterable[tuple[int, bytes]], now: float
+    ) -> list[bytes]:
+        """One frame for each (index, symbol)."""
+        header, key, session = _HEADER.pack, self._key, self.session
+        flags |= self._flags
+        codeword &= MASK
+        stamp = int(now * 1000).to_bytes(_STAMP_SIZE, "big") if key else b""
+        frames = []
+        for number, (index, symbol) in enumerate(symbols, self.number):
+            body = header(VERSION, flags, k, session, number & MASK, codeword, index) + symbol
+            if key:
+                body += stamp
+                body += key.tag(body)
+            frames.append(body + crc32(body).to_bytes(_CHECKSUM_SIZE, "big"))
+        self.number += len(frames)
+        return frames
+
+
+def parse(data: bytes, key: Key | None = None) -> Frame:
+    """Check and unpack one frame, or raise FrameError."""
+    body = data[:-_CHECKSUM_SIZE]
+    if not body or crc32(body) != int.from_bytes(data[-_CHECKSUM_SIZE:], "big"):
+        raise FrameError("damaged")
+    if body[0] != VERSION:
+        raise FrameError("version")
+    if len(body) < _HEADER.size or len(data) > MAX_FRAME:
+        raise FrameError("impossible")
+    _, flags, k, session, number, codeword, index = _HEADER.unpack_from(body)
+    stamp = 0
+    if key or flags & KEYED:
+        body, stamp = _authenticate(body, flags, key)
+    if flags & CODE_BITS not in _CODES:
+        raise FrameError("impossible")
+    return Frame(flags, k, session, number, codeword, index, body[_HEADER.size :], stamp)
+
+
+def _authenticate(body: bytes, flags: int, key: Key | None) -> tuple[bytes, int]:
+    signed, tag = body[:-TAG_SIZE], body[-TAG_SIZE:]
+    if not (
+        key
+        and flags & KEYED
+        and len(signed) >= _HEADER.size + _STAMP_SIZE
+        and hmac.compare_digest(key.tag(signed), tag)
+    ):
+        raise FrameError("unauthentic")
+    return signed[:-_STAMP_SIZE], int.from_bytes(signed[-_STAMP_SIZE:], "big")

@@ -1,0 +1,36 @@
+"""The shared key, and the separate secrets drawn from it for each use."""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+
+from gr_bec_learn.errors import InputError
+
+KEY_SIZE = 32
+TAG_SIZE = 16
+
+
+class Key:
+    """32 secret bytes that both ends of a link hold."""
+
+    def __init__(self, secret: bytes) -> None:
+        if len(secret) != KEY_SIZE:
+            raise InputError(f"a key is {KEY_SIZE} bytes, not {len(secret)}")
+        self.secret = bytes(secret)
+        self._tagger = hashlib.blake2b(key=self.derive("frame"), digest_size=TAG_SIZE)
+
+    @classmethod
+    def generate(cls) -> Key:
+        return cls(secrets.token_bytes(KEY_SIZE))
+
+    def derive(self, use: str) -> bytes:
+        """32 bytes that reveal nothing about the key or about any other use of it."""
+        return hashlib.blake2b(
+            f"bec-learn {use}".encode(), key=self.secret, digest_size=32
+        ).digest()
+
+    def tag(self, data: bytes) -> bytes:
+        tagger = self._tagger.copy()
+        tagger.update(data)
+        return tagger.digest()

@@ -1,0 +1,193 @@
+"""One sender, as a receiver knows it: its frames, its packets and its queries."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from gr_bec_learn.link.assembly import Assembly
+from gr_bec_learn.link.frame import CODE_BITS, FILE, PILOT, Frame, FrameError
+from gr_bec_learn.link.ledger import REORDER, SPAN, Ledger
+from gr_bec_learn.link.limits import MAX_PENDING_QUERIES
+from gr_bec_learn.link.messages import Counts, MessageError, Query, Reply, Wait
+from gr_bec_learn.link.settling import Settling
+
+_SILENCE = 1.0
+"""After so many seconds without a frame, any jump ahead in the numbers is believed."""
+
+
+class _Pending(NamedTuple):
+    query: Query
+    end: int
+    asked: float
+    address: Hashable
+
+
+class Answer(NamedTuple):
+    address: Hashable
+    reply: Reply
+    row: dict[str, Any] | None
+    """The window for a run record, the first time that it is answered."""
+
+
+class Session:
+    def __init__(
+        self, number: int, file: bool, first: int, assembly: Assembly, receiver: int, now: float
+    ) -> None:
+        self.number = number
+        self.file = file
+        self.assembly = assembly
+        self.ledger = Ledger(first)
+        self.confirmed = False
+        """A query has named it."""
+        self.not_before = 0
+        """The earliest stamp that a keyed frame may carry."""
+        self.last_stamp = 0
+        self.last_heard = now
+        self.vouched = first
+        self._receiver = receiver
+        self._last_frame = now
+        self._oldest: int | None = None
+        self._settling = Settling()
+        self._pending: deque[_Pending] = deque()
+        self._answered: Reply | None = None
+        self._delivered = 0
+
+    def add(self, frame: Frame, now: float) -> None:
+        """Use a frame, or raise FrameError."""
+        if frame.stamp < self.not_before:
+            raise FrameError("late")
+        if bool(frame.flags & FILE) != self.file:
+            raise FrameError("impossible")
+        self.ledger.mark(frame.number, now - self._last_frame > _SILENCE)
+        self.last_heard = self._last_frame = now
+        if frame.stamp > self.last_stamp:
+            self.last_stamp = frame.stamp
+        if self._oldest is None:
+            self._oldest = self.ledger.locate(frame.number)
+        if frame.flags & CODE_BITS != PILOT:
+            self.assembly.add(frame, now)
+
+    def end_batch(self, now: float) -> None:
+        """Note that the frames added since the last call arrived together."""
+        if self._oldest is not None:
+            self._settling.heard(self._oldest, self.ledger.top, now)
+            self._oldest = None
+
+    def ask(self, query: Query, address: Hashable, now: float) -> Reply | Wait | None:
+        """Take a query. A repeated one is answered here, a new one by ``answers``."""
+        if query.file != self.file:
+            raise MessageError("it disagrees with the session's frames")
+        end = self.ledger.locate(query.sent)
+        newest = self._pending[-1].query if self._pending else self._answered
+        if newest and query.window <= newest.window:
+            self.last_heard = now
+            return self._repeat(query, address)
+        before = self._pending[-1].end if self._pending else self.vouched
+        if newest and end - query.frames < before:
+            raise MessageError("it counts frames that an earlier query counted")
+        if newest and end - query.frames > before and query.window == newest.window + 1:
+            raise MessageError("it skips frames that no query counted")
+        if newest and self.file and query.window != newest.window + 1:
+            raise MessageError("it skips a window of a file")
+        if end > max(self.ledger.top, before) + SPAN and now - self._last_frame < _SILENCE:
+            raise MessageError("it is too far ahead of the frames")
+        self.last_heard, self.confirmed = now, True
+        if not query.window:
+            self.ledger.reach_back(end)
+            self.vouched = end
+        if len(self._pending) == MAX_PENDING_QUERIES:
+            self._pending.popleft()
+        self._pending.append(_Pending(query, end, now, address))
+        self._settling.asked(end, now)
+        return None
+
+    def _repeat(self, query: Query, address: Hashable) -> Reply | Wait | None:
+        if self._answered and query.window == self._answered.window:
+            return self._answered
+        for place, pending in enumerate(self._pending):
+            if pending.query.window == query.window:
+                self._pending[place] = pending._replace(address=address)
+                return Wait(session=self.number)
+        return None
+
+    def deadline(self) -> float | None:
+        """When the oldest query falls due, should no frame settle it first."""
+        if not self._pending:
+            return None
+        query, end, asked, _ = self._pending[0]
+        return self._settling.deadline(end, asked, query.settle)
+
+    def answers(self, now: float) -> list[Answer]:
+        """Answer the queries whose frames are no longer in flight."""
+        answers = []
+        while (deadline := self.deadline()) is not None:
+            query, end, _, address = self._pending[0]
+            overtaken = self.ledger.top >= end + self.ledger.depth
+            if not (overtaken or now >= deadline or self._all_heard(query, end)):
+                break
+            self._pending.popleft()
+            self._settling.answered(end)
+            self._answered = self._reply(query, end)
+            self.vouched = max(self.vouched, end)
+            row = self._row(query, end, self._answered) if query.window else None
+            answers.append(Answer(address, self._answered, row))
+        return answers
+
+    def _all_heard(self, query: Query, end: int) -> bool:
+        frames = query.frames
+        return not frames or (
+            self.ledger.top >= end and not self.ledger.vouch(end - frames, end)[1]
+        )
+
+    def _reply(self, query: Query, end: int) -> Reply:
+        counts, start = [], end - query.frames
+        for codeword, k, frames in query.codewords:
+            shortfall = self.assembly.shortfall(codeword, k) if k else 0
+            counts.append(Counts(*self.ledger.vouch(start, start + frames), shortfall))
+            start += frames
+        frames, erased = self.ledger.total(end)
+        return Reply(
+            session=self.number,
+            window=query.window,
+            receiver=self._receiver,
+            frames=frames,
+            erased=erased,
+            codewords=tuple(counts),
+            whole=self.assembly.whole,
+        )
+
+    def _row(self, query: Query, end: int, reply: Reply) -> dict[str, Any]:
+        delivered, self._delivered = self._delivered, self.assembly.delivered
+        start = max(0, end - query.frames - self.ledger.first)
+        return window_row(query, start, reply, self._delivered - delivered)
+
+    def settled(self, final: bool) -> int:
+        """The frames before this one have a known fate."""
+        end = max(self.vouched, self.ledger.top - (0 if final else REORDER))
+        return min(end, self.ledger.top + SPAN)
+
+    def suspend(self) -> None:
+        """Give way to another session. Only newer frames can bring this one back."""
+        self.assembly.suspend()
+        self._pending.clear()
+        if self.last_stamp:
+            self.not_before = self.last_stamp + 1
+
+
+def window_row(query: Query, start: int, reply: Reply | None, delivered: int) -> dict[str, Any]:
+    """A window as results and run records show it."""
+    counts = reply.codewords if reply else ()
+    return {
+        "window": query.window,
+        "start": start,
+        "frames": query.frames,
+        "counted": sum(count.frames for count in counts),
+        "erased": sum(count.erased for count in counts),
+        "estimate": query.estimate,
+        "rate": query.rate,
+        "source_symbols": query.source_symbols,
+        "top_up": query.top_up,
+        "delivered": delivered,
+    }

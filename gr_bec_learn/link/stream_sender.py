@@ -1,0 +1,140 @@
+"""The timely sender: packets leave at once, repair frames follow, and nothing waits."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+
+from gr_bec_learn.errors import InputError
+from gr_bec_learn.link import limits
+from gr_bec_learn.link.codewords import OutgoingCodeword, largest_k, pick_code
+from gr_bec_learn.link.key import Key
+from gr_bec_learn.link.orders import Order, StreamOrder
+from gr_bec_learn.link.sender import Sender, check_packet
+from gr_bec_learn.settings import MAX_CODEWORD, Settings
+
+BACKLOG_FRAMES = 4096
+BACKLOG_SECONDS = 0.5
+
+# The timer runs a little short, so that the repair frames arrive within the flush time.
+_FLUSH_SHARE = 0.8
+
+
+class StreamSender(Sender):
+    """Follows ``order`` until ``obey`` brings a newer one."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        order: StreamOrder,
+        *,
+        key: Key | None = None,
+        asks: bool = True,
+        settle: float | None = None,
+        first_frame: int = 0,
+        first_codeword: int = 0,
+    ) -> None:
+        super().__init__(
+            settings, file=False, key=key, asks=asks, settle=settle, first_frame=first_frame
+        )
+        self.order = order
+        self._codeword = first_codeword
+        self._packets: list[bytes] = []
+        self._widest = 0
+        self._most = 0
+        self._opened = 0.0
+        self._window_opened = 0.0
+        self._window_frames = 0
+        self._outbox: deque[tuple[float, bytes]] = deque()
+
+    @property
+    def done(self) -> bool:
+        return self.finished and not self._outbox
+
+    def room(self, now: float) -> int:
+        """0 once the link has fallen behind, since a late packet is of no use."""
+        if self.finished or (self._outbox and now - self._outbox[0][0] > BACKLOG_SECONDS):
+            return 0
+        return max(0, BACKLOG_FRAMES - len(self._outbox))
+
+    def push(self, packets: Iterable[bytes], now: float) -> None:
+        for packet in packets:
+            check_packet(packet)
+            if len(packet) > self._widest or not self._most:
+                self._widen(len(packet), now)
+            if not self._packets:
+                self._opened = now
+                if not self._sent:
+                    self._window_opened = now
+            self._packets.append(packet)
+            index = len(self._packets) - 1
+            if index + 1 < min(len(self.order.lengths), self._most):
+                self._post(0, 0, [(index, packet)], now)
+            else:
+                self._close(now, sent=index)
+
+    def finish(self, now: float) -> None:
+        if not self.finished:
+            self.finished = True
+            if self._packets:
+                self._close(now, sent=len(self._packets))
+            if self._sent:
+                self._next_window()
+
+    def obey(self, order: Order) -> None:
+        if not isinstance(order, StreamOrder):
+            raise InputError("a stream's sender cannot follow a file's order")
+        self.order = order
+
+    def deadline(self) -> float | None:
+        if self._packets:
+            return self._opened + self.settings.flush * _FLUSH_SHARE
+        if self._sent and self.order.seconds is not None:
+            return self._window_opened + self.order.seconds
+        return None
+
+    def frames(self, now: float, limit: int) -> list[bytes]:
+        deadline = self.deadline()
+        if deadline is not None and now >= deadline:
+            if self._packets:
+                self._close(now, sent=len(self._packets))
+            else:
+                self._next_window()
+        frames = [self._outbox.popleft()[1] for _ in range(min(limit, len(self._outbox)))]
+        self.frames_sent += len(frames)
+        return frames
+
+    def _widen(self, size: int, now: float) -> None:
+        """Keep k times the symbol size within what a receiver accepts."""
+        most = largest_k(self.settings.code, size)
+        if len(self._packets) >= most:
+            self._close(now, sent=len(self._packets))
+        self._widest, self._most = size, most
+
+    def _post(self, flags: int, k: int, symbols: Iterable[tuple[int, bytes]], now: float) -> None:
+        frames = self._framer.pack(flags, k, self._codeword, symbols, now)
+        self._outbox += [(now, frame) for frame in frames]
+
+    def _close(self, now: float, sent: int) -> None:
+        """Send the rest of the open codeword, of which ``sent`` packets have left."""
+        order, k = self.order, len(self._packets)
+        n = min(order.length(k), MAX_CODEWORD)
+        flags = pick_code(self.settings.code, k, n, top_up=False)
+        codeword = OutgoingCodeword(
+            self._codeword, self._packets, flags, self.settings.backend, sent
+        )
+        self._post(flags, k, codeword.symbols(n - sent), now)
+        self._note(self._codeword, k, n, new=True)
+        self._codeword += 1
+        self._packets, self._widest, self._most = [], 0, 0
+        self._window_frames += n
+        if (
+            self._window_frames + n / 2 > min(order.frames, limits.MAX_WINDOW - MAX_CODEWORD)
+            or len(self._sent) >= limits.MAX_OPEN_CODEWORDS // 2
+            or (order.seconds is not None and now >= self._window_opened + order.seconds)
+        ):
+            self._next_window()
+
+    def _next_window(self) -> None:
+        self._window_frames = 0
+        self._end_window(self.order.rate, self.order.estimate, ended=self.finished)

@@ -1,0 +1,103 @@
+"""Blocks that open the radio of a hardware profile."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from gnuradio import gr
+
+from gr_bec_learn.formats.text import FilePath
+from gr_bec_learn.radio.hardware.profile import Direction, Profile, load_profile
+from gr_bec_learn.radio.hardware.soapy import BurstQueue, Device, ZeroFill
+from gr_bec_learn.radio.hardware.virtual import VirtualReceiver, VirtualTransmitter
+from gr_bec_learn.radio.modem.graph import HierBlock
+
+
+class _Radio(HierBlock):
+    """A setting left at None is the profile's. Numbers may be text, such as "915 MHz"."""
+
+    _direction: Direction
+    _tuner: Any
+
+    def __init__(
+        self,
+        profile: FilePath | Profile,
+        frequency: float | str | None = None,
+        gain: float | str | None = None,
+        device_args: str | None = None,
+        sample_rate: float | str | None = None,
+    ) -> None:
+        if self._direction == "transmit":
+            super().__init__("radio sink", gr.sizeof_gr_complex, 0)
+        else:
+            super().__init__("radio source", 0, gr.sizeof_gr_complex)
+        self._untuned = load_profile(profile)
+        self.profile = self._untuned.tuned(
+            self._direction, frequency, gain, device_args, sample_rate
+        )
+        """The profile with every setting now in force."""
+        self.device: Any = None
+        """The ``gnuradio.soapy`` block, for whatever else it can set; None if virtual."""
+        self._open()
+
+    def set_frequency(self, frequency: float | str | None) -> None:
+        self._tune(frequency=self._untuned.frequency if frequency is None else frequency)
+
+    def set_gain(self, gain: float | str | None) -> None:
+        self._tune(gain=self._untuned.frontend(self._direction).gain if gain is None else gain)
+
+    def _tune(self, **settings: Any) -> None:
+        profile = self.profile.tuned(self._direction, **settings)
+        self._tuner.tune(profile)
+        self.profile = profile
+
+    def _open(self) -> None:
+        raise NotImplementedError
+
+
+class RadioSink(_Radio):
+    """Transmits samples. Between bursts tagged ``packet_len`` the input may pause at will."""
+
+    _direction = "transmit"
+
+    def _open(self) -> None:
+        self._pacer: ZeroFill | VirtualTransmitter
+        if self.profile.virtual is not None:
+            self._tuner = self._pacer = inlet = VirtualTransmitter(self.profile)
+        else:
+            self._tuner = Device(self.profile, self._direction)
+            self.device, inlet = self._tuner.block, BurstQueue()
+            self._pacer = ZeroFill(inlet, self._tuner.sample_rate, self.profile.buffer)
+        self.connect(self, inlet)
+        if self.device is not None:
+            self.connect(self._pacer, self.device)
+
+    @property
+    def bursts(self) -> int:
+        """How many bursts have begun to leave."""
+        return self._pacer.bursts
+
+    def drained(self) -> bool:
+        """Whether the radio has taken all of those bursts, and has had time to play them."""
+        taken = self.device is None or self.device.nitems_read(0) >= self._pacer.last_sample
+        return taken and time.monotonic() >= self._pacer.last_time
+
+
+class RadioSource(_Radio):
+    """Receives samples."""
+
+    _direction = "receive"
+
+    def _open(self) -> None:
+        if self.profile.virtual is not None:
+            self._tuner = self._outlet = VirtualReceiver(self.profile)
+        else:
+            self._tuner = Device(self.profile, self._direction)
+            self.device = self._outlet = self._tuner.block
+        self.connect(self._outlet, self)
+
+    @property
+    def samples(self) -> int:
+        """How many samples the radio has given since the flowgraph started."""
+        return int(self._outlet.nitems_written(0))

@@ -1,0 +1,126 @@
+"""A radio and the modem as the two sides of a link, for the loops in ``transport``."""
+
+from __future__ import annotations
+
+import socket
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+
+from gr_bec_learn.errors import RunError
+from gr_bec_learn.radio.hardware.blocks import RadioSink, RadioSource
+from gr_bec_learn.radio.hardware.profile import Profile
+from gr_bec_learn.radio.modem.graph import Graph, quieten
+from gr_bec_learn.radio.modem.ofdm import OfdmReceiver, OfdmTransmitter
+from gr_bec_learn.radio.modem.tagged import FrameDrain, FrameFeed
+from gr_bec_learn.radio.modem.waveform import MAX_FRAME, check_frame_size
+
+IN_FLIGHT = 16
+BACKLOG = 8192
+"""The frames that wait for a slow reader. Beyond it the oldest are erased."""
+STALL_LIMIT = 5.0
+
+
+class RadioOutput:
+    """A ``FrameOutput`` that transmits."""
+
+    max_frame = MAX_FRAME
+
+    def __init__(self, profile: Profile) -> None:
+        self._sink = RadioSink(profile)
+        quieten(self._sink.device, "error")
+        self._feed = FrameFeed()
+        self._sent = 0
+        self._watchdog = _Watchdog(f"the radio of {profile.name} has stopped taking samples")
+        name = f"the transmitter of {profile.name}"
+        self._graph = Graph(name, self._feed, OfdmTransmitter(), self._sink)
+
+    def room(self) -> int:
+        self.idle()
+        return max(0, IN_FLIGHT - (self._sent - self._sink.bursts))
+
+    def send(self, frames: Sequence[bytes]) -> None:
+        for frame in frames:
+            check_frame_size(len(frame))
+        self._sent += len(frames)
+        self._feed.put(map(bytes, frames))
+
+    def idle(self) -> bool:
+        bursts = self._sink.bursts
+        idle = bursts == self._sent and self._sink.drained()
+        self._watchdog.check(bursts, resting=idle)
+        return idle
+
+    def close(self) -> None:
+        self._graph.close()
+        self.__dict__.pop("_sink", None)  # SoapySDR frees a device with its last reference.
+
+
+class RadioInput:
+    """A ``FrameInput`` that receives."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._source = RadioSource(profile)
+        quieten(self._source.device, "error")
+        self._inbox = _Inbox()
+        self._watchdog = _Watchdog(f"the radio of {profile.name} has stopped giving samples")
+        drain = FrameDrain(self._inbox.put, MAX_FRAME)
+        self._graph = Graph(f"the receiver of {profile.name}", self._source, OfdmReceiver(), drain)
+
+    def receive(self) -> list[bytes]:
+        frames = self._inbox.take()
+        self._watchdog.check(self._source.samples, resting=bool(frames))
+        return frames
+
+    def fileno(self) -> int:
+        return self._inbox.reader.fileno()
+
+    def close(self) -> None:
+        self._graph.close()
+        self._inbox.close()
+        self.__dict__.pop("_source", None)
+
+
+class _Inbox:
+    """Frames from a flowgraph's thread, with a socket that is readable while any wait."""
+
+    def __init__(self) -> None:
+        self._frames: deque[bytes] = deque(maxlen=BACKLOG)
+        self.reader, self._writer = socket.socketpair()
+        self.reader.setblocking(False)
+        self._writer.setblocking(False)
+
+    def put(self, frame: bytes) -> None:
+        self._frames.append(frame)
+        with suppress(OSError):  # Full, and so readable already; or closed.
+            self._writer.send(b".")
+
+    def take(self) -> list[bytes]:
+        with suppress(BlockingIOError):
+            self.reader.recv(2**16)
+        return [self._frames.popleft() for _ in range(len(self._frames))]
+
+    def close(self) -> None:
+        self.reader.close()
+        self._writer.close()
+
+
+class _Watchdog:
+    """Raises once a count stands still. GNU Radio itself only logs a block's failure."""
+
+    def __init__(self, complaint: str) -> None:
+        self._complaint = complaint
+        self._count = 0
+        self._checked = time.monotonic()
+        self._stalled = 0.0
+
+    def check(self, count: int, resting: bool) -> None:
+        now = time.monotonic()
+        # A long gap counts for little: the whole process may have been suspended.
+        self._stalled += min(now - self._checked, 1.0)
+        if resting or count != self._count:
+            self._stalled = 0.0
+        self._count, self._checked = count, now
+        if self._stalled > STALL_LIMIT:
+            raise RunError(f"{self._complaint}: check its cable and power, and start again")

@@ -1,0 +1,229 @@
+"""Hardware profiles: which radio to open, how to tune it, and what it can do."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from gr_bec_learn import resources
+from gr_bec_learn.errors import InputError
+from gr_bec_learn.formats.text import FilePath, excerpt, read_text
+from gr_bec_learn.radio.hardware.syntax import parse_toml
+from gr_bec_learn.radio.hardware.values import Range, hint, pairs, quantity, span
+from gr_bec_learn.radio.modem.waveform import SNR_RANGE
+
+Direction = Literal["transmit", "receive"]
+
+VIRTUAL = "virtual"
+_MAX_BYTES = 2**16
+_FREQUENCIES: Range = (1e4, 1e12)
+_SAMPLE_RATES: Range = (1e4, 1e9)
+_GAINS: Range = (-200.0, 200.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frontend:
+    """A profile's [transmit] or [receive] table."""
+
+    gain: float
+    gain_range: Range = _GAINS
+    frequency_range: Range = _FREQUENCIES
+    antenna: str = ""
+    bandwidth: float | None = None
+    stream_args: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Virtual:
+    """A profile's [virtual] table: where the virtual radio is, and how it impairs samples."""
+
+    port: int = 5591
+    snr: float = 25.0
+    offset_ppm: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """A checked profile, in hertz, decibels and seconds. Get one from ``load_profile``."""
+
+    name: str = field(compare=False)
+    description: str = ""
+    driver: str
+    package: str = ""
+    device_args: str = ""
+    frequency: float
+    sample_rate: float
+    sample_rate_range: Range = _SAMPLE_RATES
+    full_duplex: bool = True
+    buffer: float = 0.1
+    transmit: Frontend | None = None
+    receive: Frontend | None = None
+    virtual: Virtual | None = None
+
+    def frontend(self, direction: Direction) -> Frontend:
+        found: Frontend | None = getattr(self, direction)
+        if found is None:
+            other = "receive" if direction == "transmit" else "transmit"
+            raise InputError(f"profile {self.name} is {other}-only: it cannot {direction}")
+        return found
+
+    def tuned(
+        self,
+        direction: Direction,
+        frequency: float | str | None = None,
+        gain: float | str | None = None,
+        device_args: str | None = None,
+        sample_rate: float | str | None = None,
+    ) -> Profile:
+        """A copy with these settings in place of its own. None keeps a setting."""
+        frontend = self.frontend(direction)
+        changes: dict[str, Any] = {}
+        try:
+            if frequency is not None:
+                limits = frontend.frequency_range
+                changes["frequency"] = quantity("frequency", frequency, "Hz", limits)
+            if gain is not None:
+                gain = quantity(f"{direction} gain", gain, "dB", frontend.gain_range)
+                changes[direction] = replace(frontend, gain=gain)
+            if sample_rate is not None:
+                limits = self.sample_rate_range
+                changes["sample_rate"] = quantity("sample rate", sample_rate, "S/s", limits)
+            return replace(self, **changes)._with_args(device_args or "")
+        except InputError as error:
+            raise InputError(f"profile {self.name}: {error}") from None
+
+    def _with_args(self, text: str) -> Profile:
+        given = pairs(self.device_args) | pairs(text)
+        if self.virtual is not None:
+            table = vars(self.virtual) | {key.lower(): value for key, value in given.items()}
+            return replace(self, device_args="", virtual=_virtual(table, "device argument "))
+        driver = _driver(given.pop("driver", self.driver))
+        if driver == VIRTUAL:
+            raise InputError("the virtual radio is a profile of its own, not a SoapySDR driver")
+        return replace(
+            self,
+            driver=driver,
+            package=self.package if driver == self.driver else "",
+            device_args=",".join(f"{key}={value}" for key, value in given.items()),
+        )
+
+
+def profile_names() -> list[str]:
+    """The profiles that ship with the package."""
+    return sorted(path.stem for path in resources.folder("hw_configs").glob("*.toml"))
+
+
+def load_profile(profile: FilePath | Profile) -> Profile:
+    """Read a profile, given the name of a shipped one or the path of a file."""
+    if isinstance(profile, Profile):
+        return profile
+    name = os.fspath(profile)
+    if isinstance(profile, str) and name.lower() in profile_names():
+        name = name.lower()
+        path = resources.folder("hw_configs") / f"{name}.toml"
+    elif re.fullmatch(r"[\w -]*", name) and not os.path.isfile(name):
+        raise InputError(
+            f"{excerpt(name)} is neither a profile nor a file; {hint(name, profile_names())}"
+        )
+    else:
+        path = Path(os.path.expanduser(name))
+    text = read_text(path, _MAX_BYTES)
+    try:
+        return _profile(name, parse_toml(text, _keys(Profile)))
+    except InputError as error:
+        raise InputError(f"profile {name}: {error}") from None
+
+
+def _profile(name: str, table: dict[str, Any]) -> Profile:
+    _check_keys(table, Profile, "key ", required=("driver", "frequency", "sample_rate"))
+    values = dict(table)
+    for key in ("description", "driver", "package", "device_args"):
+        values[key] = _typed(key, table.get(key, ""), str)
+    values["driver"] = _driver(values["driver"])
+    values["full_duplex"] = _typed("full_duplex", table.get("full_duplex", True), bool)
+    values["buffer"] = quantity("buffer", table.get("buffer", Profile.buffer), "s", (0.01, 2))
+    rates = table.get("sample_rate_range", list(_SAMPLE_RATES))
+    rates = values["sample_rate_range"] = span("sample_rate_range", rates, "S/s", _SAMPLE_RATES)
+    values["sample_rate"] = quantity("sample_rate", table["sample_rate"], "S/s", rates)
+    directions = [key for key in ("transmit", "receive") if key in table]
+    if not directions:
+        raise InputError("it needs a [transmit] table, a [receive] table or both")
+    for direction in directions:
+        values[direction] = _frontend(direction, _typed(direction, table[direction], dict))
+        limits = values[direction].frequency_range
+        values["frequency"] = quantity("frequency", table["frequency"], "Hz", limits)
+    if values["driver"] == VIRTUAL:
+        values[VIRTUAL] = _virtual(_typed(VIRTUAL, table.get(VIRTUAL, {}), dict), "key virtual.")
+    elif VIRTUAL in table:
+        raise InputError('a [virtual] table goes with driver = "virtual"')
+    return Profile(name=name, **values)._with_args("")
+
+
+def _frontend(direction: str, table: dict[str, Any]) -> Frontend:
+    at = f"{direction}."
+    _check_keys(table, Frontend, f"key {at}", required=("gain",))
+    values = dict(table)
+    for key, unit, limits in (
+        ("gain_range", "dB", _GAINS),
+        ("frequency_range", "Hz", _FREQUENCIES),
+    ):
+        values[key] = span(at + key, table.get(key, list(limits)), unit, limits)
+    values["gain"] = quantity(at + "gain", table["gain"], "dB", values["gain_range"])
+    for key in ("antenna", "stream_args"):
+        values[key] = _typed(at + key, table.get(key, ""), str)
+    if "bandwidth" in table:
+        values["bandwidth"] = quantity(at + "bandwidth", table["bandwidth"], "Hz", _SAMPLE_RATES)
+    return Frontend(**values)
+
+
+def _virtual(table: Mapping[str, Any], kind: str) -> Virtual:
+    _check_keys(table, Virtual, kind)
+    given = {**vars(Virtual()), **table}
+    port = quantity("port", given["port"], "", (1, 65535))
+    if not port.is_integer():
+        raise InputError(f"port is a whole number, not {port:g}")
+    return Virtual(
+        port=int(port),
+        snr=quantity("snr", given["snr"], "dB", SNR_RANGE),
+        offset_ppm=quantity("offset_ppm", given["offset_ppm"], "ppm", (-1000, 1000)),
+    )
+
+
+def _driver(text: str) -> str:
+    # Without a driver's name SoapySDR would search everywhere, the network included.
+    if not re.fullmatch(r"[\w.+-]+", text):
+        raise InputError(f"driver names a SoapySDR driver, such as hackrf, not {excerpt(text)}")
+    return text.lower()
+
+
+def _typed(name: str, value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        wanted = {str: "text in quotes", bool: "true or false", dict: f"a table, [{name}]"}[kind]
+        raise InputError(f"{name} must be {wanted}, not {excerpt(str(value))}")
+    return value
+
+
+def _keys(kind: type) -> list[str]:
+    return [item.name for item in fields(kind) if item.name != "name"]
+
+
+def _check_keys(
+    table: Mapping[str, Any], kind: type, label: str, required: tuple[str, ...] = ()
+) -> None:
+    for key in table:
+        if key in _keys(kind):
+            continue
+        if kind is Profile and key in _keys(Frontend):
+            advice = "it belongs under [transmit] or [receive]"
+        elif kind is Frontend and key in _keys(Profile):
+            advice = "it belongs above the first table"
+        else:
+            advice = hint(key, _keys(kind))
+        raise InputError(f"unknown {label}{excerpt(key)[1:-1]}; {advice}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{label}{key} is missing")

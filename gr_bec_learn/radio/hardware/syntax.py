@@ -1,0 +1,97 @@
+"""Reading a profile's TOML, with the liberties that people take when they type it."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Collection
+from typing import Any
+
+from gr_bec_learn.errors import InputError
+from gr_bec_learn.formats.text import excerpt
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+# A string, a comment, or one character of anything else.
+_TOKEN = re.compile(r""" "(?:\\.|[^"\\])*" | '[^']*' | \#.* | . """, re.VERBOSE)
+_WITH_UNIT = re.compile(r"(?<=[=\[,])(\s*)([-+]?[0-9.][0-9.eE+-]* ?[a-zA-Z/]+)(?=\s*(?:[,\]]|$))")
+
+
+def parse_toml(text: str, keys: Collection[str]) -> dict[str, Any]:
+    """Read TOML into tables whose keys are in lower case, with underscores for dashes.
+
+    Text that is not TOML as it stands may have a title line, semicolons, True in any case, and
+    units outside quotes. A line that sets one of ``keys`` is never taken for a title.
+    """
+    try:
+        return _folded(_loads(text))
+    except tomllib.TOMLDecodeError:
+        lines = [_tidy(line) for line in text.split("\n")]
+    first = next((number for number, line in enumerate(lines) if line), None)
+    if first is not None and _is_title(lines[first], keys):
+        lines[first] = ""
+    try:
+        return _folded(_loads("\n".join(lines) + "\n"))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r" \(at line ([0-9]+), column [0-9]+\)", str(error))
+        if place is None:
+            raise InputError(f"not TOML: {error}") from None
+        line = excerpt(text.split("\n")[int(place[1]) - 1].strip())
+        cause = str(error).replace(place[0], "")
+        raise InputError(
+            f'line {place[1]}, {line}, is not TOML ({cause}): write key = 1 or key = "text"'
+        ) from None
+
+
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("a value is too long or too deeply nested") from None
+
+
+def _tidy(line: str) -> str:
+    """Mend one line outside its strings, and drop its comment."""
+    pieces, plain, depth = [], "", 0
+    for token in _TOKEN.findall(line):
+        # Outside a list, a semicolon ends the setting, and what follows is a comment.
+        if token[0] == "#" or (token == ";" and depth <= 0 and ("=" in line or not plain.strip())):
+            break
+        if len(token) > 1:
+            pieces += [_mend(plain), token]
+            plain = ""
+        else:
+            depth += (token == "[") - (token == "]")
+            plain += " " if token.isspace() else token
+    rest = plain.partition(";")[0] if depth <= 0 and "=" not in line else plain
+    return "".join([*pieces, _mend(rest)]).strip()
+
+
+def _mend(plain: str) -> str:
+    plain = re.sub(r"(?i)\b(true|false)\b", lambda word: word[0].lower(), plain.replace(";", ","))
+    return _WITH_UNIT.sub(r'\1"\2"', plain)
+
+
+def _is_title(line: str, keys: Collection[str]) -> bool:
+    setting = re.match(r"""([\w-]+)\s*[:"'0-9]""", line)
+    mistyped = setting is not None and _fold(setting[1]) in keys
+    return not (mistyped or "=" in line or line.startswith("["))
+
+
+def _fold(key: str) -> str:
+    return key.lower().replace("-", "_")
+
+
+def _folded(table: dict[str, Any], depth: int = 0) -> dict[str, Any]:
+    folded: dict[str, Any] = {}
+    for key, value in table.items():
+        if _fold(key) in folded:
+            raise InputError(f"{excerpt(_fold(key))} is given twice")
+        nested = isinstance(value, dict) and not depth
+        folded[_fold(key)] = _folded(value, depth + 1) if nested else value
+    return folded

@@ -41,6 +41,8 @@ class FileSteering(Steering):
         timeout: float = DEFAULT_TIMEOUT,
     ) -> None:
         super().__init__(settings.for_file(), receivers, now, on_window)
+        self.arrived = 0
+        """The source symbols' worth that the worst receiver had at the last order."""
         self._plan = file_plan(self.settings)
         self._timeout = timeout
         self._progress = {name: _Progress(now) for name in receivers}
@@ -58,12 +60,8 @@ class FileSteering(Steering):
         missed = f"the file missed {len(failures)} of {len(self.peers)} receivers: "
         return missed + "; ".join(failures)
 
-    @property
-    def lacking(self) -> int:
-        """The symbols that the worst receiver lacked of those sent, at its last reply."""
-        return max(
-            (sum(self._progress[name].shortfalls.values()) for name in self._active()), default=0
-        )
+    def summary(self) -> dict[str, Any]:
+        return {"failure": self.failure} | super().summary()
 
     def retune(self, settings: Settings) -> None:
         self._plan = file_plan(settings.for_file())
@@ -151,5 +149,6 @@ class FileSteering(Steering):
             if peer.whole:
                 self._plan.forget(name)
         shortfalls = {name: [p.shortfalls[c] for c in codewords] for name, p in progress.items()}
+        self.arrived = self.source_symbols - max(map(sum, shortfalls.values()), default=0)
         stalled = max((p.stalled for p in progress.values()), default=0)
         return self._plan.order(query, codewords, shortfalls, stalled)

@@ -10,7 +10,7 @@ from zlib import crc32
 
 from gr_bec_learn.link.counters import MASK
 from gr_bec_learn.link.key import TAG_SIZE, Key
-from gr_bec_learn.link.limits import MAX_FRAME
+from gr_bec_learn.link.limits import MAX_FRAME, MAX_PACKET
 
 VERSION = 1
 
@@ -58,6 +58,15 @@ def frame_size(packet_size: int, keyed: bool = False) -> int:
     """
     symbol = LENGTH_SIZE + packet_size + packet_size % 2
     return _HEADER.size + symbol + _CHECKSUM_SIZE + keyed * (_STAMP_SIZE + TAG_SIZE)
+
+
+def largest_packet(max_frame: int, keyed: bool = False) -> int:
+    """The longest packet whose codeword fits frames of ``max_frame`` bytes.
+
+    >>> largest_packet(1048)
+    1024
+    """
+    return min(MAX_PACKET, (max_frame - frame_size(0, keyed)) // 2 * 2)
 
 
 class Framer:

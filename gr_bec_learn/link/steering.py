@@ -175,7 +175,7 @@ class Steering(ABC):
         """The run so far. Erasures are those of the worst receiver."""
         return {
             "frames_sent": self.frames_sent,
-            "frames_erased": max((peer.erased for peer in self.peers.values()), default=0),
+            "frames_erased": max((peer.erased for peer in self.peers.values()), default=None),
             "source_symbols": self.source_symbols,
             "queries": self.queries,
             "bad_replies": self.bad_replies,

@@ -1,0 +1,47 @@
+"""Carry a file through an emulated channel. Both ends run here, with real ZeroMQ between them."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import closing
+
+from gr_bec_learn.cli import channels, running
+from gr_bec_learn.cli.options import add_settings, settings_from
+from gr_bec_learn.cli.printing import print_json
+from gr_bec_learn.cli.progress import Display, sender_line
+from gr_bec_learn.cli.summaries import sender_summary
+
+HELP = "carry a file through an emulated channel"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="IN", help="the file to send, or -")
+    parser.add_argument("destination", metavar="OUT", help="the file to write, or -")
+    parser.add_argument("--channel", required=True, help=channels.FORMS)
+    add_settings(parser)
+    running.add_run_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = settings_from(args)
+    out = sys.stderr if running.report_to_stderr(args) else sys.stdout
+
+    from gr_bec_learn.transport.runs import transfer_through
+    from gr_bec_learn.transport.sending import settings_for
+    from gr_bec_learn.transport.sinks import open_sink
+    from gr_bec_learn.transport.sources import open_source
+
+    with (
+        closing(open_source(args.source, settings.symbol_size)) as source,
+        closing(open_sink(args.destination, args.force)) as sink,
+        channels.open_channel(args.channel, settings) as channel,
+        closing(Display(sender_line)) as display,
+        running.run_options(args, "transfer", settings_for(source, settings), display) as options,
+    ):
+        result = transfer_through(source, sink, channel, settings, options)
+    if args.json:
+        print_json(result)
+    else:
+        print(sender_summary(result), file=out)
+    return 0

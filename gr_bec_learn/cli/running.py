@@ -1,0 +1,133 @@
+"""What ``transfer``, ``send`` and ``receive`` share: options, the record, and signals."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+from gr_bec_learn.cli.options import add_record
+from gr_bec_learn.errors import InputError
+from gr_bec_learn.settings import DEFAULT_TIMEOUT, Settings
+
+if TYPE_CHECKING:
+    from gr_bec_learn.formats.records import RecordWriter
+    from gr_bec_learn.transport.options import RunOptions
+
+_DETAILS = ("command", "source", "destination", "channel", "link", "feedback")
+_GRACE = 4.0
+"""Seconds that a run has to end in good order after a signal."""
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--key", metavar="FILE", help="authenticate with a key from `keygen`")
+    parser.add_argument(
+        "--timeout",
+        type=float,
+        default=DEFAULT_TIMEOUT,
+        metavar="SECONDS",
+        help=f"when a file gives up on a silent peer or a dead link ({DEFAULT_TIMEOUT:g})",
+    )
+    add_record(parser)
+
+
+def is_udp(link: str) -> bool:
+    """Whether LINK is an address. Anything else names a hardware profile."""
+    return "://" in link
+
+
+def refuse_radio_options(args: argparse.Namespace) -> None:
+    for name in ("frequency", "gain", "sample_rate", "device_args"):
+        if getattr(args, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} needs a hardware profile as the link")
+
+
+def report_to_stderr(args: argparse.Namespace) -> bool:
+    """Whether the data takes standard output, so that the summary cannot."""
+    if args.destination == "-" and args.json:
+        raise InputError("--json and the destination - would share standard output")
+    return bool(args.destination == "-")
+
+
+@contextlib.contextmanager
+def run_options(
+    args: argparse.Namespace,
+    role: str,
+    settings: Settings | None,
+    watch: Callable[[dict[str, Any]], None],
+) -> Iterator[RunOptions]:
+    from gr_bec_learn.transport.keyfile import read_key
+    from gr_bec_learn.transport.options import RunOptions
+
+    options = RunOptions(
+        key=None if args.key is None else read_key(args.key),
+        timeout=args.timeout,
+        settle=getattr(args, "settle", None),
+        max_wait=getattr(args, "max_wait", None),
+        watch=watch,
+    )
+    with open_record(args, role, settings) as record, _stop_on_signal(options.stop):
+        yield replace(options, record=record)
+
+
+@contextlib.contextmanager
+def open_record(
+    args: argparse.Namespace, role: str, settings: Settings | None
+) -> Iterator[RecordWriter | None]:
+    """The run record that ``--record`` asks for, if any."""
+    if args.record is None:
+        yield None
+        return
+    from gr_bec_learn.formats.records import RecordWriter
+
+    given = vars(args)
+    links = given.get("link") or []
+    used = [given.get(name) for name in ("source", "destination", "key", "profile")]
+    used += [str(given.get("channel")).partition(":")[2]]
+    used += [links] if isinstance(links, str) else links
+    if any(path and _same_file(path, args.record) for path in used):
+        raise InputError(f"the record {args.record} is also a file that this run uses")
+    with RecordWriter(
+        args.record,
+        role=role,
+        settings=asdict(settings) if settings else {},
+        label=args.label,
+        details={name: given[name] for name in _DETAILS if given.get(name)},
+        replace=args.force,
+    ) as record:
+        yield record
+
+
+def _same_file(one: str, other: str) -> bool:
+    with contextlib.suppress(OSError):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+@contextlib.contextmanager
+def _stop_on_signal(stop: threading.Event) -> Iterator[None]:
+    """Turn Ctrl-C and SIGTERM into a request, with an alarm for a run that cannot heed it."""
+    interrupt = signal.getsignal(signal.SIGINT)
+
+    def request(number: int, _frame: object) -> None:
+        def insist(_number: int, frame: Any) -> None:
+            if callable(interrupt):
+                interrupt(number, frame)
+
+        if not stop.is_set():
+            stop.set()
+            signal.signal(signal.SIGALRM, insist)
+            signal.setitimer(signal.ITIMER_REAL, _GRACE)
+
+    before = {name: signal.signal(name, request) for name in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        for name, handler in before.items():
+            signal.signal(name, signal.SIG_IGN if stop.is_set() else handler)

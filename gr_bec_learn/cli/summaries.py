@@ -1,0 +1,48 @@
+"""What a run prints at its end, for a person."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gr_bec_learn.cli.printing import table
+
+_FIRST, _LAST = 10, 6
+
+
+def _window(row: dict[str, Any]) -> tuple[object, ...]:
+    return (
+        row["window"],
+        f"{row['frames']:,}",
+        f"{row['erased']:,}" if row["counted"] else "-",
+        "-" if row["estimate"] is None else f"{row['estimate']:.3f}",
+        f"{row['rate']:.3f}",
+    )
+
+
+def sender_summary(result: dict[str, Any]) -> str:
+    rows = [_window(row) for row in result["windows"]]
+    if len(rows) > _FIRST + _LAST + 1:
+        rows[_FIRST:-_LAST] = [("...",) * 5]
+    lines = [table(("window", "frames", "erased", "estimate", "rate"), rows)] if rows else []
+    sent, erased = result["frames_sent"], result["frames_erased"]
+    whole = result["receivers"] and all(receiver["whole"] for receiver in result["receivers"])
+    lines.append(
+        f"{'Delivered' if whole else 'Sent'} {result['bytes']:,} bytes in {sent:,} frames "
+        f"and {result['seconds']:.1f} s, with {result['queries']:,} "
+        f"{'query' if result['queries'] == 1 else 'queries'}."
+    )
+    if result["efficiency"]:
+        lines.append(
+            f"The channel erased {erased / sent:.1%}, so its capacity was {1 - erased / sent:.3f}. "
+            f"Rate {result['source_symbols'] / sent:.3f}: {result['efficiency']:.1%} of capacity."
+        )
+    return "\n".join(lines)
+
+
+def receiver_summary(result: dict[str, Any]) -> str:
+    rejected = ", ".join(f"{count:,} {why}" for why, count in result["rejected"].items() if count)
+    what = "; its SHA-256 matches" if result["whole"] else f" in {result['packets']:,} packets"
+    return (
+        f"Received {result['bytes']:,} bytes{what}. Heard {result['frames_heard']:,} frames, and "
+        f"{result['frames_erased']:,} were erased." + (f" Rejected {rejected}." if rejected else "")
+    )

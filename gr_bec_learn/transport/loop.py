@@ -1,0 +1,53 @@
+"""The clock, and the loop that runs one or both ends of a link."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+import zmq
+
+READABLE = int(zmq.POLLIN)
+POLL_INTERVAL = 0.002
+"""Seconds between looks at something that cannot be waited on."""
+
+_LONGEST_WAIT = 0.1
+_EPOCH = time.time() - time.monotonic()
+
+
+def clock() -> float:
+    """Seconds since 1970, but never stepping when the system's time is set."""
+    return _EPOCH + time.monotonic()
+
+
+def wait(waitables: Iterable[tuple[Any, int]], until: float) -> None:
+    """Sleep until a socket or descriptor is ready, or the time has come. Never for long."""
+    seconds = min(until - clock(), _LONGEST_WAIT)
+    if seconds <= 0:
+        return
+    if waitables := list(waitables):
+        zmq.zmq_poll(waitables, math.ceil(seconds * 1000))
+    else:
+        time.sleep(seconds)
+
+
+class End(Protocol):
+    @property
+    def done(self) -> bool: ...
+
+    def step(self, now: float) -> float:
+        """Do what can be done without blocking, and return when to be called next."""
+
+    def waitables(self) -> list[tuple[Any, int]]:
+        """What else should cause a call."""
+
+
+def run(*ends: End) -> None:
+    """Step every end until all are done."""
+    while True:
+        until = min([end.step(clock()) for end in ends])
+        if all(end.done for end in ends):
+            return
+        wait((waitable for end in ends for waitable in end.waitables()), until)

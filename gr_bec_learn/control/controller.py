@@ -17,7 +17,9 @@ _LEARNING_RULES: dict[str, Callable[[float], Rule]] = {
     "tracking": TrackingRule,
 }
 _GUESS_FRAMES = 1000
-"""The erasure guess is trusted as much as a count of this many frames."""
+"""Where data must leave before any reply, the erasure guess is worth a count of so many frames."""
+_LOOSE_GUESS_FRAMES = 10
+"""What it is worth to the tracking rule's first window, which could have been a pilot."""
 
 
 class Controller:
@@ -117,15 +119,16 @@ class Controller:
         return _LEARNING_RULES[str(self.settings.rule)](self._target)
 
     def _dimension(self, n: int) -> int:
-        if not self._rules:
-            return self._new_rule().dimension(n) if self.settings.rate else 0
-        return min([rule.dimension(n) for rule in self._rules.values()])
+        if self._rules:
+            return min([rule.dimension(n) for rule in self._rules.values()])
+        if self.settings.rule in ("fixed", "tracking"):
+            return self._guess(_LOOSE_GUESS_FRAMES).dimension(n)
+        return 0
 
     def _rules_or_guess(self) -> list[Rule]:
-        if self._rules:
-            return list(self._rules.values())
+        return list(self._rules.values()) or [self._guess(_GUESS_FRAMES)]
+
+    def _guess(self, worth: int) -> Rule:
         if self.settings.rate:
-            return [self._new_rule()]
-        guess = CalibratedRule(self._target)
-        guess.observe([(_GUESS_FRAMES, round(_GUESS_FRAMES * self.settings.erasure_guess))])
-        return [guess]
+            return FixedRule(self.settings.rate)
+        return CalibratedRule.guessing(self._target, self.settings.erasure_guess, worth)

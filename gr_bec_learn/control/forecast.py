@@ -17,19 +17,26 @@ from numpy.typing import NDArray
 from gr_bec_learn.control.rules import Counts
 
 Array = NDArray[np.float64]
+Singles = NDArray[np.float32]
 
 _MEMORIES = np.array([24.0, 96, 384, 1536, 6144, 98_304])
 """The frames over which each average forgets."""
+_CLIP = np.array([1e9, 1e9, 2, 2, 2, 2])[:, None]
+"""The long averages heed a count only up to this many standard deviations from their own."""
 _BLENDS = np.vstack([np.eye(6), (np.eye(6)[:3] + np.eye(6)[4]) / 2])
 """A level is one average, or a short one that is expected to fall halfway back to a long one."""
+_SQUARED_BLENDS = _BLENDS**2
 _SPREADS = np.array([0.25, 1, 1.5, 2.3, 3.7, 6, 11, 22, 50, 200])
+_WIDE_SPREADS = np.maximum(_SPREADS, 1)
 _PRIOR = np.tile([0.2, 3, 1, 1, 1, 1, 1, 0.5, 0.3, 0.1], len(_BLENDS))
 _PRIOR /= _PRIOR.sum()
+_LOG_PRIOR = np.log(_PRIOR)
 _LOG_SPREADS = np.tile(np.log(_SPREADS), len(_BLENDS))
 
 _SWITCH = 0.002
-"""The chance, at each codeword, that another model has become the right one."""
-_FORGET = 0.01
+"""The chance, at each window, that another model has become the right one."""
+_FORGET = 0.003
+"""The share of the evidence for the models that a codeword of 64 frames or more wipes out."""
 _OUTLIER = 0.001
 """The share of counts that no model is blamed for."""
 _RESOLUTION = 512
@@ -38,15 +45,21 @@ _TINY = 1e-9
 
 
 class Forecast:
-    """The distribution of the next codeword's arrivals, from the counts of earlier ones."""
+    """The distribution of the next codeword's arrivals, from the counts of earlier ones.
+
+    Learning replaces the arrays and never changes them, so a shallow copy keeps an earlier state.
+    """
 
     def __init__(self) -> None:
-        self._weights = _PRIOR
+        self._set_weights(_PRIOR)
         self._frames = np.zeros(len(_MEMORIES))
         self._arrived = np.zeros(len(_MEMORIES))
         self._squares = np.zeros(len(_MEMORIES))
-        self._predictions: dict[int, Array] = {}
         self._set_levels()
+
+    @property
+    def informed(self) -> bool:
+        return bool(self._frames[0])
 
     @property
     def erasure_rate(self) -> float:
@@ -57,11 +70,13 @@ class Forecast:
 
     def independent_arrivals(self) -> float:
         """Arrivals to expect of one frame, counting a burst of them as one."""
-        spread = math.exp(self._weights @ _LOG_SPREADS)
-        return float(self._weights @ self._level) / max(1.0, spread)
+        return float(self._weights @ self._level) / self._spread
 
     def dimension(self, n: int, error: float) -> float:
-        """The k that the arrivals fall short of with the given chance, before rounding down."""
+        """The k that the arrivals fall short of with the given chance, before rounding down.
+
+        It stops at the k that delivers most, since more would only add failures.
+        """
         at_most = (self._weights @ self._prediction(n)).cumsum()
         parts = len(at_most) - 1
         k = min(parts, int(at_most.searchsorted(error, side="right")))
@@ -70,42 +85,51 @@ class Forecast:
             between = math.log(error / below) / max(math.log(above / below), _TINY)
         else:
             between = error / above
-        if parts < n:
-            return min(n, max(0.0, (k + between - 1) * n / parts))
-        return k + min(between, 1 - _TINY)
+        richest = 1 + int(((_steps(parts)[0] + 1) * (1 - at_most[:-1])).argmax())
+        unrounded = min(k + between, min(k, richest) + 0.999)
+        return unrounded if parts == n else min(n, max(0.0, (unrounded - 1) * n / parts))
 
     def learn(self, counts: Counts) -> None:
         """Weigh the models by what they predicted for a window, then move the levels."""
-        if self._frames[0]:
-            self._reweigh(counts)
         frames, erased = np.array(counts, dtype=float).T
+        arrived = frames - erased
+        if self.informed:
+            self._reweigh(counts)
+            expected = self._averages[:, None] * frames
+            reach = _CLIP * np.sqrt(expected * ((1 - self._averages) * self._spread)[:, None]) + 1
+            arrived = np.minimum(np.maximum(arrived, expected - reach), expected + reach)
         age = frames[::-1].cumsum()[::-1]
         weight = np.exp((frames - age) / _MEMORIES[:, None])
         kept = np.exp(-age[0] / _MEMORIES)
         self._frames = self._frames * kept + weight @ frames
-        self._arrived = self._arrived * kept + weight @ (frames - erased)
+        self._arrived = self._arrived * kept + (weight * arrived).sum(axis=1)
         self._squares = self._squares * kept * kept + (weight * weight) @ frames
         self._set_levels()
 
+    def _set_weights(self, weights: Array) -> None:
+        self._weights = weights
+        self._spread = max(1.0, math.exp(weights @ _LOG_SPREADS))
+
     def _set_levels(self) -> None:
-        self._predictions.clear()
-        self._level = (_BLENDS @ ((self._arrived + 0.5) / (self._frames + 1))).repeat(len(_SPREADS))
+        self._predictions: dict[int, Singles] = {}
+        self._averages = (self._arrived + 0.5) / (self._frames + 1)
+        self._level: Array = (_BLENDS @ self._averages).repeat(len(_SPREADS))
         # The variance of an average, as a share of one frame's.
-        self._doubt = _BLENDS**2 @ ((self._squares + 2) / (self._frames + 2) ** 2)
+        self._doubt = _SQUARED_BLENDS @ ((self._squares + 2) / (self._frames + 2) ** 2)
 
     def _reweigh(self, counts: Counts) -> None:
         arrivals = defaultdict(list)
         for frames, erased in counts:
             arrivals[frames].append(round((frames - erased) * min(1, _RESOLUTION / frames)))
-        logs = np.log(self._weights) * (1 - _FORGET) ** len(counts)
-        logs += np.log(_PRIOR) * (1 - (1 - _FORGET) ** len(counts))
+        kept = (1 - _FORGET) ** (sum(min(frames, 64) for frames, _ in counts) / 64)
+        logs = np.log(self._weights) * kept + _LOG_PRIOR * (1 - kept)
         for n, seen in arrivals.items():
             prediction = self._prediction(n)
             logs += np.log(prediction[:, seen] + _OUTLIER / prediction.shape[1]).sum(axis=1)
         weights = np.exp(logs - logs.max())
-        self._weights = weights * ((1 - _SWITCH) / weights.sum()) + _SWITCH * _PRIOR
+        self._set_weights(weights * ((1 - _SWITCH) / weights.sum()) + _SWITCH * _PRIOR)
 
-    def _prediction(self, n: int) -> Array:
+    def _prediction(self, n: int) -> Singles:
         """Each model's chance of each number of arrivals."""
         if n not in self._predictions:
             if len(self._predictions) >= 32:
@@ -113,35 +137,42 @@ class Forecast:
             self._predictions[n] = self._predict(n)
         return self._predictions[n]
 
-    def _predict(self, n: int) -> Array:
+    def _predict(self, n: int) -> Singles:
         parts = min(n, _RESOLUTION)
-        # A burst cannot widen a count by more than the codeword's length.
-        extra = _SPREADS - 1
-        own = np.where(extra > 0, 1 + extra * (n - 1) / (n + extra), 1 + extra * (n - 1) / (n + 8))
-        spread = (own + (n - 1) * np.outer(self._doubt, np.maximum(_SPREADS, 1))).ravel()
+        spread: Array = (
+            _spreads(n) + np.multiply.outer((n - 1) * self._doubt, _WIDE_SPREADS)
+        ).ravel()
         if parts < n:
             variance = parts * self._level * (1 - self._level)
             spread = np.maximum(spread * parts / n, np.minimum(1, 0.5 / variance))
-        correlation: Array = np.minimum((spread - 1) / max(parts - 1, 1), 0.95)
-        return _polya(parts, self._level, correlation / (1 - correlation))
-
-
-def _polya(n: int, mean: Array, contagion: Array) -> Array:
-    """Beta-binomial rows, extended to negative contagion, which is narrower than a binomial."""
-    count, ways = _steps(n)
-    drawn = contagion[:, None] * count
-    odds = np.maximum(mean[:, None] + drawn, _TINY)
-    odds /= np.maximum((1 - mean)[:, None] + drawn, _TINY)[:, ::-1]
-    odds *= ways
-    logs = np.zeros((len(mean), n + 1))
-    np.log(odds, out=odds).cumsum(axis=1, out=logs[:, 1:])
-    logs -= logs.max(axis=1, keepdims=True)
-    chances = np.exp(np.maximum(logs, -600, out=logs), out=logs)
-    chances /= chances.sum(axis=1, keepdims=True)
-    return chances
+        return _polya(parts, self._level, np.minimum((spread - 1) / max(parts - 1, 1), 0.95))
 
 
 @lru_cache(maxsize=_RESOLUTION)
-def _steps(n: int) -> tuple[Array, Array]:
-    count = np.arange(n, dtype=float)
+def _spreads(n: int) -> Array:
+    """Bursts and regular losses both show in full only in a codeword much longer than they are."""
+    extra = _SPREADS - 1
+    return 1 + extra * (n - 1) / (n + np.where(extra > 0, extra, 8))
+
+
+def _polya(n: int, mean: Array, correlation: Array) -> Singles:
+    """Beta-binomial rows, extended to negative correlation, which is narrower than a binomial."""
+    count, ways = _steps(n)
+    # Single precision, with a model to a column, takes half the time.
+    drawn = count[:, None] * (correlation / (1 - correlation)).astype(np.float32)
+    odds = np.maximum(drawn + mean.astype(np.float32), _TINY)
+    drawn += (1 - mean).astype(np.float32)
+    odds /= np.maximum(drawn, _TINY, out=drawn)[::-1]
+    odds *= ways[:, None]
+    logs = np.zeros((n + 1, len(mean)), np.float32)
+    np.log(odds, out=odds).cumsum(axis=0, out=logs[1:])
+    logs -= logs.max(axis=0)
+    chances = np.exp(np.maximum(logs, -70, out=logs), out=logs)
+    chances /= chances.sum(axis=0)
+    return chances.T
+
+
+@lru_cache(maxsize=_RESOLUTION)
+def _steps(n: int) -> tuple[Singles, Singles]:
+    count = np.arange(n, dtype=np.float32)
     return count, (n - count) / (count + 1)

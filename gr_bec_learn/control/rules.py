@@ -42,8 +42,8 @@ class CountingRule(Rule):
     """A rule that keeps only the running totals."""
 
     def __init__(self) -> None:
-        self.frames = 0
-        self.erased = 0
+        self.frames: float = 0
+        self.erased: float = 0
 
     def observe(self, counts: Counts) -> None:
         for frames, erased in counts:
@@ -85,6 +85,13 @@ class CalibratedRule(CountingRule):
     def __init__(self, target_error: float) -> None:
         super().__init__()
         self._target = target_error
+
+    @classmethod
+    def guessing(cls, target_error: float, erasure_rate: float, frames: float) -> CalibratedRule:
+        """A rule that trusts a guess as much as a count of so many frames."""
+        rule = cls(target_error)
+        rule.frames, rule.erased = frames, frames * erasure_rate
+        return rule
 
     def dimension(self, n: int) -> int:
         return _quantile(n, self.frames - self.erased + 0.5, self.erased + 0.5, self._target)

@@ -23,7 +23,7 @@ class Expectation(NamedTuple):
 
 
 def expectation(settings: Settings, erasure_rate: float) -> Expectation:
-    """Ask the real controller what it would send after every likely count, and weigh the answers."""
+    """Ask the real controller what it sends after each likely count, and weigh the answers."""
     from scipy.stats import binom
 
     settings = settings.for_simulation()

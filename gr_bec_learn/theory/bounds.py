@@ -14,7 +14,7 @@ _HALVINGS = 1100
 
 
 def error_bounds(erasure_rate: float, n: int, k: float) -> tuple[float, float]:
-    """No binary code of k bits in n has less block error than the first; one has at most the second.
+    """Lower and upper bounds on the block error of the best binary code of k bits in n.
 
     They are theorems 38 and 37 of "Channel coding rate in the finite blocklength regime".
 

@@ -42,6 +42,8 @@ RESAVED = {
     "blank rows": lambda text: text.replace("\n", "\n\n,,\n").encode(),
     "title": lambda text: ("Packets lost and received, 14 March 2026\n" + text).encode(),
     "padded title": lambda text: ("Loss test 1,,,,\n" + text).encode(),
+    "colours": lambda text: ("\x1b[32m" + text.replace("\n", "\x1b[0m\n")).encode(),
+    "fenced": lambda text: f"```text\n{text}```\n".encode(),
     "no last line end": lambda text: text.rstrip().encode(),
 }
 
@@ -96,6 +98,7 @@ def test_values(text, pattern):
         ("time,received\n0.1,1\n0.2,0\n", "01"),
         ("Packet Lost?;RSSI\nFALSE;-80,5\nTRUE;\n", "01"),
         ("sep=;\nn;is_lost\n1;0\n2;1\n", "01"),
+        ("rssi,lost\n#DIV/0!,1\n-90,0\n", "10"),
         ("#,lost\n1,0\n2,1\n", "01"),
         (",lost\n0,False\n1,True\n", "01"),
         ("seq\tlost\n1\t0\n2\t1\n", "01"),
@@ -200,6 +203,8 @@ def test_ping(lines, pattern):
         ("01" * 50 + "\n" + "01" * 25 + "O1", "line 2: 'O' is neither"),
         ("0\n1\n?\n1", "line 3: '\\?' is neither"),
         ("NaN\n0\n1", "line 1: 'NaN' is neither"),
+        ("received\n#N/A\n1\n", "line 2: '#N/A' is neither"),
+        ("received\nabout 1\n0\n1\n", "line 1: 'received' suggests"),
         ("lost\n3\n7\n", "line 2: '3' is neither"),
         ("status\n0\n1", "says what 1 means"),
         ("# 1 = received\n0110", "suggests that 1 is received"),

@@ -34,7 +34,6 @@ if __name__ == "__main__":
     import atheris
     import numpy  # noqa: F401 (imported first, so that it is not instrumented)
 
-    atheris.enabled_hooks.add("RegEx")
     with atheris.instrument_imports(include=["gr_bec_learn"]):
         import gr_bec_learn.formats.traces.reader  # noqa: F401
     atheris.Setup(sys.argv, check)

@@ -27,8 +27,10 @@ _TRUTHS = {"true": True, "yes": True, "y": True, "t": True} | dict.fromkeys(
     ("false", "no", "n", "f"), False
 )
 
-# "#," begins the header of a table whose first column is called #.
-_COMMENT = re.compile(r'"?(#(?![,;]\w)|//|%)')
+# No comment starts at a column called #, or at a spreadsheet's #N/A or #DIV/0!.
+_REMARK = re.compile(r"#(?![,;]\w|N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)|//")
+_COMMENT = re.compile(f'"?({_REMARK.pattern}|%|```)')
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 _BLANK = re.compile(r'[\s,;|"\[\]]*|[\s|:+,;]*[-=_*]{3}[-=_*\s|:+,;]*|"?sep=."?', re.IGNORECASE)
 _WHOLE = re.compile(r"\+?([0-9]{1,20})(?:[.,]0*)?")
 _SCIENTIFIC = re.compile(r"[0-9](\.[0-9]{1,30})?e\+?[01]?[0-9]", re.IGNORECASE)
@@ -48,7 +50,7 @@ def split_lines(text: str) -> tuple[list[Line], list[Line]]:
     """The lines that hold something, and the comments."""
     lines: list[Line] = []
     comments: list[Line] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(_COLOUR.sub("", text).split("\n"), 1):
         bare = line.strip()
         if bare[:1].isdigit():
             lines.append(Line(number, line))
@@ -60,7 +62,9 @@ def split_lines(text: str) -> tuple[list[Line], list[Line]]:
 
 
 def uncommented(text: str) -> str:
-    return text.partition("#")[0].partition("//")[0].strip()
+    if "#" in text or "//" in text:
+        text = _REMARK.split(text, maxsplit=1)[0]
+    return text.strip()
 
 
 def role_of(name: str) -> str | None:

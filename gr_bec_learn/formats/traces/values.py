@@ -26,6 +26,7 @@ from gr_bec_learn.formats.traces.lines import (
 from gr_bec_learn.formats.traces.sequences import sequence_pattern
 
 _VALUE = re.compile(r"""[^\s,;|()\[\]"']+""")
+_NO_VALUE = re.compile("na|nan|null|none|inf|infinity|#.*", re.IGNORECASE)
 _DATE = re.compile(r"[0-9]+([-/.:])[0-9]+\1[0-9]")
 _OPPOSITE_LEGEND = re.compile(
     r"\b(1 ?(=|means) ?(received|ok|delivered|success)|0 ?(=|means) ?(lost|erased|dropped))",
@@ -77,7 +78,7 @@ def _is_title(lines: Sequence[Line], index: int) -> bool:
     """A title holds a word or a date. A damaged line of values must not pass for one."""
     text = uncommented(lines[index].text)[:1000]
     words = _VALUE.findall(text)
-    if all(truth(word) is not None or word.lower() in ("na", "nan", "null") for word in words):
+    if all(truth(word) is not None or _NO_VALUE.fullmatch(word) for word in words):
         return False
     following = [value.text for value in _values(lines[index + 1 : index + 2])]
     if following and all(named_fate(word) is not None for word in words + following):
@@ -125,7 +126,8 @@ def _check_meaning(titles: Sequence[Line], comments: Sequence[Line], body: Seque
     if titles and role_of(titles[-1].text) == STATUS:
         raise titles[-1].error(f"could be 1 for lost or for received; {_SAY_WHICH}")
     for line in (*titles, *comments):
-        header = line.number == body[0].number - 1 and role_of(line.text) == RECEIVED
+        above = line.number == body[0].number - 1 or line in titles
+        header = above and role_of(line.text) == RECEIVED
         if header or _OPPOSITE_LEGEND.search(line.text):
             raise line.error(f"suggests that 1 is received, but here 1 is erased; {_SAY_WHICH}")
     texts = [line.text.strip() for line in body[:HEAD]]

@@ -21,6 +21,8 @@ class Backend(Protocol):
     """
 
     name: str
+    speed: float
+    """Roughly the bytes that `multiply` handles in a nanosecond, for choosing between methods."""
 
     def multiply(self, matrix: Bytes, rows: Bytes, out: Bytes) -> None:
         """Set `out` to the product of `matrix` and `rows` over GF(2^8)."""

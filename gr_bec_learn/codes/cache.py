@@ -8,6 +8,7 @@ import hashlib
 import io
 import logging
 import os
+import stat
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -24,9 +25,11 @@ _PACKAGE = Path(__file__).resolve().parent
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
-def _candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("BEC_LEARN_CACHE"):
-        yield Path(chosen)
+def _folders(create: bool) -> Iterator[Path]:
+    """The places for the cache, best first."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "gr-bec-learn")
+        return
     yield _PACKAGE / "__pycache__"
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     if os.path.isabs(home):
@@ -35,22 +38,11 @@ def _candidates() -> Iterator[Path]:
         # The cache holds machine code, so a folder that others could write to will not do.
         with contextlib.suppress(OSError):
             private = Path(tempfile.gettempdir(), f"gr-bec-learn-{os.getuid()}")
-            private.mkdir(mode=0o700, exist_ok=True)
+            if create:
+                private.mkdir(mode=0o700, exist_ok=True)
             status = private.lstat()
-            if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+            if status.st_uid == os.getuid() and stat.filemode(status.st_mode) == "drwx------":
                 yield private
-
-
-@functools.cache
-def folder() -> Path | None:
-    """The first place for the cache that can be written to, if there is one."""
-    for candidate in _candidates():
-        with contextlib.suppress(OSError):
-            candidate.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=candidate).close()
-            return candidate
-    log.warning("no folder for a cache can be written to: set BEC_LEARN_CACHE to one")
-    return None
 
 
 @functools.cache
@@ -65,30 +57,33 @@ def _seal(name: str, content: bytes) -> bytes:
 
 def read(name: str) -> bytes | None:
     """What was stored under this name, unless it is damaged or other source code stored it."""
-    if place := folder():
+    for folder in _folders(create=False):
         with contextlib.suppress(OSError):
-            stored = (place / f"{name}.bin").read_bytes()
+            stored = (folder / f"{name}.bin").read_bytes()
             if stored[:_DIGEST_SIZE] == _seal(name, stored[_DIGEST_SIZE:]):
                 return stored[_DIGEST_SIZE:]
     return None
 
 
 def write(name: str, content: bytes) -> None:
-    """Store content so that other processes see all of it or none. A full disk is no error."""
-    if place := folder():
-        try:
-            with tempfile.TemporaryDirectory(dir=place) as private:
+    """Store content in the first folder that takes it. Other processes see all of it or none."""
+    for folder in _folders(create=True):
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=folder) as private:
                 draft = Path(private, name)
                 draft.write_bytes(_seal(name, content) + content)
-                draft.replace(place / f"{name}.bin")
-        except OSError as error:
-            log.warning("cannot write to the cache in %s: %s", place, error.strerror)
+                draft.replace(folder / f"{name}.bin")
+            return
+    _warn_once("the compiled codes cannot be saved: set NUMBA_CACHE_DIR to a writable folder")
 
 
-@functools.cache
+_warn_once = functools.cache(log.warning)
+
+
 def announce() -> None:
     """Say, once, why this run is slow to start."""
-    log.warning("first run: compiling the erasure codes for this CPU, which takes some seconds")
+    _warn_once("first run: compiling the erasure codes for this CPU, which takes some seconds")
 
 
 def cached(name: str, build: Callable[[], bytes]) -> bytes:

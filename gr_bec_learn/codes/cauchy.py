@@ -9,13 +9,16 @@ matrix product between cosets, and an FFT on each coset of outputs. Level 0 is t
 from __future__ import annotations
 
 import functools
+import itertools
+import math
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 
 from gr_bec_learn.codes.arguments import Bytes, Integers
 from gr_bec_learn.codes.backend import ALIGNMENT, Backend
-from gr_bec_learn.codes.fields import Field, extension
+from gr_bec_learn.codes.fields import LEVELS, Field, extension
 
 WORK_BYTES = 1 << 21
 """The workspace that strips are cut to fit, as far as ALIGNMENT allows."""
@@ -23,11 +26,20 @@ WORK_BYTES = 1 << 21
 MATRIX_ENTRIES = 1 << 18
 """The most entries of a matrix that are held at a time."""
 
-# Costs, in units of one byte multiplied and added within a matrix product.
-BUTTERFLY_COST = 3.0
-MOVE_COST = 8.0
-ENTRY_COST = 1000
-CALL_COST = 300_000
+_STAGGER = ALIGNMENT
+"""Spare bytes after each plane of the workspace, so that planes fall in different cache sets."""
+
+# Nanoseconds, beyond the multiplications. They steer the choice of level, never the result.
+BUTTERFLY_NS = 0.006
+"""For each byte of a butterfly."""
+MOVE_NS = 0.05
+"""For each byte of the workspace."""
+ENTRY_NS = {2: 12, 3: 70}
+"""For each entry of a matrix, by degree."""
+CALL_NS = 1500
+SETUP_NS = 60_000
+
+_kept = threading.local()
 
 
 @dataclass(frozen=True)
@@ -49,36 +61,47 @@ def product(backend: Backend, inputs: Side, outputs: Side, level: int | None = N
     """
     field = extension(inputs.planes.shape[1])
     if level is None:
-        level = _cheapest_level(inputs, outputs)
+        level = _cheapest_level(backend.speed, inputs, outputs)
     if level == 0:
         _direct(backend, field, inputs, outputs)
     else:
         _by_transform(backend, field, inputs, outputs, level)
 
 
-def _cheapest_level(inputs: Side, outputs: Side) -> int:
+def _cheapest_level(speed: float, inputs: Side, outputs: Side) -> int:
     _, degree, size = inputs.planes.shape
-    size = degree * _rounded(size)
-    entry_cost = ENTRY_COST * (1 if degree < 3 else 8)
-    best = len(inputs.points) * len(outputs.points) * (size * degree + entry_cost)
-    if best < 20 * CALL_COST:
+    size, byte_ns = degree * _rounded(size), degree / speed
+    costs = [len(inputs.points) * len(outputs.points) * (size * byte_ns + ENTRY_NS[degree])]
+    if costs[0] < SETUP_NS:
         return 0
-    sides = np.zeros(_span(inputs.points, outputs.points), np.uint8)
-    sides[inputs.points] = 1
-    sides[outputs.points] = 2
-    costs = [float(best)]
-    while len(sides) > 1:
-        level = len(costs)
-        sides = sides[::2] | sides[1::2]
-        sources, targets = np.count_nonzero(sides & 1), np.count_nonzero(sides & 2)
-        passes = sources + targets + np.count_nonzero(sides == 3)
-        each = degree * (sources * targets + passes * level / 2 * BUTTERFLY_COST)
-        work = (size << level) * (each + (sources + targets) * MOVE_COST)
-        strips = max(1, (size << level) * (sources + targets) // WORK_BYTES)
-        calls = (20 + passes * strips) * CALL_COST
-        too_big = sources * targets > MATRIX_ENTRIES
-        costs.append(np.inf if too_big else work + calls + sources * targets * entry_cost)
+    taken, given = _bits(inputs.points), _bits(outputs.points)
+    for level in range(1, ((taken | given).bit_length() - 1).bit_length() + 1):
+        # Keep a bit at the first point of each coset that is touched.
+        taken = (taken | taken >> (1 << level - 1)) & _first_points(level)
+        given = (given | given >> (1 << level - 1)) & _first_points(level)
+        sources, targets, coset = taken.bit_count(), given.bit_count(), size << level
+        passes = sources + targets + (taken & given).bit_count()
+        strips = min(size // (degree * ALIGNMENT), 1 + coset * (sources + targets) // WORK_BYTES)
+        cost = (
+            SETUP_NS
+            + passes * (coset * level / 2 * (byte_ns + BUTTERFLY_NS) + strips * CALL_NS)
+            + sources * targets * (coset * byte_ns + ENTRY_NS[degree])
+            + (sources + targets) * coset * MOVE_NS
+        )
+        costs.append(cost if sources * targets <= MATRIX_ENTRIES else math.inf)
     return costs.index(min(costs))
+
+
+def _bits(points: Integers) -> int:
+    """The points as a set of bits, in which cosets are quick to count."""
+    present = np.zeros(1 << LEVELS, bool)
+    present[points] = True
+    return int.from_bytes(np.packbits(present, bitorder="little").data, "little")
+
+
+@functools.cache
+def _first_points(level: int) -> int:
+    return _bits(np.arange(0, 1 << LEVELS, 1 << level))
 
 
 def _span(*points: Integers) -> int:
@@ -113,43 +136,55 @@ def _direct(backend: Backend, field: Field, inputs: Side, outputs: Side) -> None
 
 def _places(side: Side, level: int) -> tuple[Integers, Integers]:
     """The cosets that a side touches; and each symbol's row, place among those, and position."""
-    touched = np.bincount(side.points >> level) > 0
-    slots = (np.cumsum(touched) - 1)[side.points >> level]
-    return np.flatnonzero(touched), np.stack([side.rows, slots, side.points % (1 << level)], 1)
+    cosets = side.points >> level
+    touched = np.bincount(cosets) > 0
+    places = np.empty((len(cosets), 3), np.int64)
+    places[:, 0] = side.rows
+    places[:, 1] = (touched.cumsum() - 1)[cosets]
+    places[:, 2] = side.points & (1 << level) - 1
+    return touched.nonzero()[0], places
 
 
-def _aligned(*shape: int) -> Bytes:
-    size = shape[0] * shape[1] * shape[2]
-    space = np.empty(size + ALIGNMENT, np.uint8)
-    return space[-space.ctypes.data % ALIGNMENT :][:size].reshape(shape)
+def _workspace(size: int) -> Bytes:
+    """Aligned memory. Each thread keeps one of the usual size, as fresh pages are slow."""
+    space = getattr(_kept, "space", None)
+    if space is None or len(space) < size:
+        space = np.empty(max(size, 2 * WORK_BYTES) + ALIGNMENT, np.uint8)
+        space = space[-space.ctypes.data % ALIGNMENT :]
+        if size <= 2 * WORK_BYTES:
+            _kept.space = space
+    return space
 
 
 def _by_transform(backend: Backend, field: Field, inputs: Side, outputs: Side, level: int) -> None:
     _, degree, size = inputs.planes.shape
     sources, taken = _places(inputs, level)
     targets, given = _places(outputs, level)
+    gapped = np.bincount(taken[:, 1]) < 1 << level
     before, after = field.matrices(inputs.weights), field.matrices(outputs.weights)
     vanishing = field.vanishing[level]
     between = field.matrices(vanishing[0] - vanishing[targets[:, None] ^ sources])
-    shared = np.argwhere(targets[:, None] == sources)
-    between[shared[:, 0], shared[:, 1]] = 0
+    shared = (targets[:, None] == sources).nonzero()
+    between[shared] = 0
     between = _expanded(between)
     twiddles = field.twiddles.reshape(-1, 1 << level, degree, degree)
 
-    cosets = len(sources) + len(targets)
-    widest = max(ALIGNMENT, WORK_BYTES // (cosets * degree << level) // ALIGNMENT * ALIGNMENT)
-    strips = -(-size // widest)
-    width = _rounded(-(-size // strips))
-    # The spare bytes keep the planes from competing for the same cache sets.
-    work = _aligned(cosets, degree, (width << level) + 5 * ALIGNMENT)
-    values, totals = work[: len(sources)], work[len(sources) :]
-    for start in range(0, size, width):
-        values[:] = 0
+    # Cut the symbols into strips of nearly equal width, as few as fit the workspace.
+    planes, vectors = (len(sources) + len(targets)) * degree, _rounded(size) // ALIGNMENT
+    strips = -(-vectors // max(1, WORK_BYTES // (planes * ALIGNMENT << level)))
+    edges = [vectors * strip // strips * ALIGNMENT for strip in range(strips + 1)]
+    space = _workspace(planes * ((-(-vectors // strips) * ALIGNMENT << level) + _STAGGER))
+    for start, stop in itertools.pairwise(edges):
+        width = stop - start
+        stride = (width << level) + _STAGGER
+        work = space[: planes * stride].reshape(-1, degree, stride)
+        values, totals = work[: len(sources)], work[len(sources) :]
+        values[gapped] = 0
         backend.scatter(inputs.planes, start, before, taken, values, width)
         for coset, value in zip(sources, values, strict=True):
             backend.transform(value, twiddles[coset], width, True)
         backend.multiply(between, _flat(values), _flat(totals))
-        for target, source in shared:
+        for target, source in zip(*shared, strict=True):
             backend.add_derivative(totals[target], values[source], field.slopes[:level], width)
         for coset, total in zip(targets, totals, strict=True):
             backend.transform(total, twiddles[coset], width, False)

@@ -1,7 +1,8 @@
 """The loops around the kernels, in numba. Importing this compiles them, or loads them.
 
 `kernels` holds the address of each kernel, in the order of `kernels.NAMES`, so one compilation
-serves every instruction set. `backend.Backend` says what each function does.
+serves every instruction set. `backend.Backend` says what each function does. An index in a hot
+loop is made unsigned, which saves numba from testing it for a negative value.
 """
 
 from __future__ import annotations
@@ -12,17 +13,19 @@ from numba import types
 from gr_bec_learn.codes import fields
 from gr_bec_learn.codes.arguments import Bytes, Integers
 from gr_bec_learn.codes.backend import ALIGNMENT, INFINITY
-from gr_bec_learn.codes.jit import address, call, compiled, copy, helper, scratch
+from gr_bec_learn.codes.jit import address, call, compiled, copy, helper, prefetch, scratch
 from gr_bec_learn.codes.kernels import NAMES
 
-# The kernel for degree d is at the step's place plus d.
 _MULTIPLY = NAMES.index("multiply")
-_SCALE, _ADD, _FORWARD, _INVERSE = (
-    NAMES.index(f"{step}_1") - 1 for step in ("scale", "add", "forward", "inverse")
-)
+# The kernel for degree d is d places on from these,
+_SCALE, _ADD = NAMES.index("scale_1") - 1, NAMES.index("add_1") - 1
+# and the one for degree d and l layers is 2d + l places on from these.
+_FORWARD, _INVERSE = NAMES.index("forward_2_1") - 5, NAMES.index("inverse_2_1") - 5
 
 _SHORT = INFINITY + 1
 _MOST_ENTRIES = (_SHORT // 2) * (_SHORT - _SHORT // 2)
+_ODD_POWERS = 0xAAAAAAAA
+_AHEAD = 16
 _PADDED = 3 * ALIGNMENT
 _POWERS = np.tile(fields.powers_of_two(), 3)
 
@@ -141,8 +144,8 @@ def decode_short(
         pole = np.uint64(erased[row])
         weight = weights[pole] + 510
         for column in range(k):
-            index = np.uint64(used[column])
-            log = weight - weights[index] - _LOGS[pole, index]
+            point = np.uint64(used[column])
+            log = weight - weights[point] - _LOGS[pole, point]
             matrix[np.uint64(row * k + column)] = _POWERS[np.uint64(log)]
     lists = address(coefficients), address(inputs), address(outputs)
     call(kernels[_MULTIPLY], (lists[0], lists[1], lists[2], height, k, size))
@@ -224,6 +227,12 @@ def move(
     count = width if start + width < size else size - start
     padded = address(scratch(_PADDED, np.uint8))
     for place in range(len(places)):
+        if place + _AHEAD < len(places):
+            # A strip jumps from symbol to symbol in a way that the CPU does not foresee.
+            ahead = _row(symbols, places[place + _AHEAD, 0]) + start
+            for plane in range(degree):
+                for offset in range(0, min(count, 256) + 63, 64):
+                    prefetch(ahead + plane * size + offset)
         symbol, factor = _row(symbols, places[place, 0]) + start, _row(factors, place)
         slot = _row(work, places[place, 1]) + places[place, 2] * width
         if count >= ALIGNMENT and gather:
@@ -242,20 +251,28 @@ def move(
 
 @compiled(_NUMBERS, _OUT_ROWS, _STACK, _NUMBER, _FLAG)
 def transform(kernels: Integers, coset: Bytes, twiddles: Bytes, width: int, inverse: bool) -> None:
-    """The butterflies go depth first, so a run stays in the cache once it fits."""
+    """Two layers at a time, and depth first, so that a run stays in the cache once it fits."""
     degree, stride = coset.shape
-    butterflies = kernels[(_INVERSE if inverse else _FORWARD) + degree]
-    count = len(twiddles)
-    for pair in range(0, count, 2):
+    count, entry = len(twiddles), twiddles.strides[0]
+    family = (_INVERSE if inverse else _FORWARD) + 2 * degree
+    half = count >> 1
+    top_layer = address(twiddles), half * entry, address(coset), stride, 0, half * width
+    odd = count & _ODD_POWERS != 0
+    if odd and not inverse:
+        call(kernels[family + 1], top_layer)
+    for four in range(0, count - 3, 4):
         # Forward: the runs that start here, longest first. Inverse: those that end, shortest first.
-        edge = pair + 2 if inverse else pair
+        edge = four + 4 if inverse else four
         longest = (edge | count) & -(edge | count)
-        half = 1 if inverse else longest >> 1
-        while 0 < half < longest:
-            middle = edge - half if inverse else edge + half
-            high, run = address(coset) + middle * width, half * width
-            call(butterflies, (_row(twiddles, middle), high - run, stride, high, stride, run))
-            half = half << 1 if inverse else half >> 1
+        longest >>= longest & _ODD_POWERS != 0
+        quarter = 1 if inverse else longest >> 2
+        while 0 < quarter < longest:
+            first = edge - 4 * quarter if inverse else edge
+            runs, factors = address(coset) + first * width, _row(twiddles, first)
+            call(kernels[family + 2], (factors, quarter * entry, runs, stride, 0, quarter * width))
+            quarter = quarter << 2 if inverse else quarter >> 2
+    if odd and inverse:
+        call(kernels[family + 1], top_layer)
 
 
 @compiled(_NUMBERS, _OUT_ROWS, _ROWS, _STACK, _NUMBER)

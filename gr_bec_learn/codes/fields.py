@@ -90,7 +90,7 @@ class Field:
 
     def matrices(self, logs: Integers) -> Bytes:
         """The matrices that multiply by the elements with these logarithms."""
-        logs = logs % self.order
+        logs = logs - logs // self.order * self.order  # NumPy's % is several times slower.
         return self._computed(logs) if self._all is None else self._all.take(logs, axis=0)
 
     def _computed(self, logs: Integers) -> Bytes:

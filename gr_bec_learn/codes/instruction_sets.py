@@ -32,6 +32,8 @@ class InstructionSet(ABC):
     """Bytes in a vector."""
     tile: tuple[int, int]
     """The rows, and vectors of each, of a matrix product that fit in the registers."""
+    speed: float
+    """See `Backend.speed`."""
 
     @property
     def name(self) -> str:
@@ -127,12 +129,12 @@ class Masks(InstructionSet):
 
 
 INSTRUCTION_SETS = (
-    Affine("gfni", "x86_64", ("gfni", "avx512f", "avx512bw"), 64, (4, 4)),
-    Affine("gfni", "x86_64", ("gfni", "avx2"), 32, (4, 2)),
-    Affine("gfni", "x86_64", ("gfni", "sse4.2"), 16, (4, 2)),
-    Shuffle("avx2", "x86_64", ("avx2",), 32, (4, 2), "llvm.x86.avx2.pshuf.b"),
-    Shuffle("neon", "aarch64", ("neon",), 16, (4, 4), "llvm.aarch64.neon.tbl1.v16i8"),
-    Masks("portable", "", (), 16, (4, 1)),
+    Affine("gfni", "x86_64", ("gfni", "avx512f", "avx512bw"), 64, (8, 3), 300),
+    Affine("gfni", "x86_64", ("gfni", "avx2"), 32, (4, 2), 150),
+    Affine("gfni", "x86_64", ("gfni", "sse4.2"), 16, (4, 2), 75),
+    Shuffle("avx2", "x86_64", ("avx2",), 32, (4, 2), 90, "llvm.x86.avx2.pshuf.b"),
+    Shuffle("neon", "aarch64", ("neon",), 16, (4, 4), 45, "llvm.aarch64.neon.tbl1.v16i8"),
+    Masks("portable", "", (), 16, (8, 1), 10),
 )
 """Best first."""
 

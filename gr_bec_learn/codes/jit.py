@@ -14,7 +14,7 @@ import llvmlite
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import serialize
+from numba.core import cgutils, registry, serialize
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
@@ -27,7 +27,7 @@ _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, 
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     # Unlike numba.jit, this compiles under NUMBA_DISABLE_JIT too, as calling a kernel needs.
-    return numba.core.registry.CPUDispatcher(function, targetoptions=_OPTIONS | options)
+    return registry.CPUDispatcher(function, targetoptions=_OPTIONS | options)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -112,11 +112,22 @@ def _scratch(typing: Any, count: Any, kind: Any) -> Any:
 
 def _copy(typing: Any, target: Any, source: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = [builder.inttoptr(value, ir.IntType(8).as_pointer()) for value in values[:2]]
-        numba.core.cgutils.raw_memcpy(builder, *pointers, values[2], 1)
+        pointers = [builder.inttoptr(value, cgutils.voidptr_t) for value in values[:2]]
+        cgutils.raw_memcpy(builder, *pointers, values[2], 1)
         return context.get_dummy_value()
 
     return types.void(types.int64, types.int64, types.int64), emit
+
+
+def _prefetch(typing: Any, place: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, flag = builder.inttoptr(values[0], cgutils.voidptr_t), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(types.int64), emit
 
 
 call = intrinsic(_call)
@@ -130,3 +141,6 @@ scratch = intrinsic(prefer_literal=True)(_scratch)
 
 copy = intrinsic(_copy)
 """copy(target, source, count): copy bytes between two addresses."""
+
+prefetch = intrinsic(_prefetch)
+"""prefetch(address): start to bring its cache line in. Any address is safe."""

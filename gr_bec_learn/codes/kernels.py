@@ -5,15 +5,20 @@ They are C functions of six 64-bit integers, and check nothing. A width is at le
 multiply(coefficients, inputs, outputs, rows, columns, width)
     The first three are arrays of addresses. Output r becomes the sum over c of input c times
     byte c of coefficient row r.
-STEP_DEGREE(matrix, a, a_stride, b, b_stride, width)
-    `a` and `b` are elements of an extension field, in DEGREE planes that are a stride apart.
-    With M the matrix, `scale` is a = M·b, `add` is a += M·b, `forward` is a += M·b then b += a,
-    and `inverse` undoes `forward`. Except for `scale`, the width is a whole number of vectors.
+scale_D, add_D(matrix, target, target_stride, source, source_stride, width)
+    Set the target to, or add to it, the source times a D × D matrix. Both are elements of the
+    field of degree D, in D planes that are a stride apart.
+forward_D_L, inverse_D_L(twiddles, twiddle_stride, runs, stride, _, width)
+    L layers of butterflies on 2^L adjacent runs of elements. With M the matrix at the first run
+    of the top half, a butterfly is low += M·high then high += low, or the inverse of that.
+
+Only `multiply` and `scale` take a width that is not a whole number of vectors.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,8 +27,12 @@ from llvmlite import binding, ir
 from gr_bec_learn.codes.fields import products
 from gr_bec_learn.codes.instruction_sets import BYTE, WORD, InstructionSet, load
 
-STEPS = ("scale", "add", "forward", "inverse")
-NAMES = ("multiply", *(f"{step}_{degree}" for step in STEPS for degree in (1, 2, 3)))
+KERNELS: tuple[tuple[Any, ...], ...] = (
+    ("multiply",),
+    *itertools.product(("scale", "add"), (1, 2, 3)),
+    *itertools.product(("forward", "inverse"), (2, 3), (1, 2)),
+)
+NAMES = tuple("_".join(map(str, kernel)) for kernel in KERNELS)
 
 
 def target_machine(triple: str, features: Sequence[str] = (), jit: bool = True) -> Any:
@@ -42,12 +51,9 @@ def object_code(instructions: InstructionSet, triple: str, jit: bool = True) -> 
     table = ir.GlobalVariable(module, ir.ArrayType(BYTE, rows.size), "table")
     table.initializer = table.value_type(bytearray(rows.tobytes()))
     table.global_constant, table.linkage, table.align = True, "private", 64
-    for name in NAMES:
+    for name, (kind, *shape) in zip(NAMES, KERNELS, strict=True):
         kernel = _Kernel(instructions, table, name)
-        if name == "multiply":
-            kernel.multiply()
-        else:
-            kernel.step(name[:-2], int(name[-1]))
+        getattr(kernel, kind)(*shape)
         kernel.builder.ret_void()
     parsed = binding.parse_assembly(str(module))
     parsed.verify()
@@ -117,45 +123,73 @@ class _Kernel:
             for offset in offsets:
                 self._store(builder.add(symbol, offset), next(totals))
 
-    def step(self, step: str, degree: int) -> None:
-        """One of STEPS, along two runs of elements."""
-        builder, instructions = self.builder, self._instructions
-        matrix, a, a_stride, b, b_stride, width = self._arguments
-        factors = [
-            [self._factor(self._at(matrix, row * degree + column, 1)) for column in range(degree)]
-            for row in range(degree)
-        ]
-        a_planes = [self._at(a, a_stride, plane) for plane in range(degree)]
-        b_planes = [self._at(b, b_stride, plane) for plane in range(degree)]
+    def scale(self, degree: int) -> None:
+        self._map(degree, accumulate=False)
 
-        def add(left: list[Any], right: list[Any]) -> list[Any]:
-            return list(map(builder.xor, left, right))
+    def add(self, degree: int) -> None:
+        self._map(degree, accumulate=True)
 
-        def times(vectors: list[Any]) -> list[Any]:
-            operands = [instructions.operand(builder, vector) for vector in vectors]
-            product = functools.partial(instructions.product, builder)
-            return [functools.reduce(builder.xor, map(product, row, operands)) for row in factors]
+    def _map(self, degree: int, accumulate: bool) -> None:
+        address, target, target_stride, source, source_stride, width = self._arguments
+        matrix = self._matrix(address, degree)
 
         def body(offset: Any) -> None:
-            if step == "scale":
-                offset = self._within_width(offset)
-            a_at = [builder.add(plane, offset) for plane in a_planes]
-            b_at = [builder.add(plane, offset) for plane in b_planes]
-            high = list(map(self._load, b_at))
-            if step == "scale":
-                low = times(high)
-            else:
-                low = list(map(self._load, a_at))
-                high = add(high, low) if step == "inverse" else high
-                low = add(low, times(high))
-                high = add(high, low) if step == "forward" else high
-            for address, vector in zip(a_at, low, strict=True):
-                self._store(address, vector)
-            if step in ("forward", "inverse"):
-                for address, vector in zip(b_at, high, strict=True):
-                    self._store(address, vector)
+            offset = offset if accumulate else self._within_width(offset)
+            targets = self._planes(self.builder.add(target, offset), target_stride, degree)
+            sources = self._planes(self.builder.add(source, offset), source_stride, degree)
+            vectors = self._times(matrix, list(map(self._load, sources)))
+            if accumulate:
+                vectors = self._sum(vectors, list(map(self._load, targets)))
+            for plane, vector in zip(targets, vectors, strict=True):
+                self._store(plane, vector)
 
-        self._loop(WORD(0), width, instructions.lanes, body)
+        self._loop(WORD(0), width, self._instructions.lanes, body)
+
+    def forward(self, degree: int, layers: int) -> None:
+        self._butterflies(degree, layers, inverse=False)
+
+    def inverse(self, degree: int, layers: int) -> None:
+        self._butterflies(degree, layers, inverse=True)
+
+    def _butterflies(self, degree: int, layers: int, inverse: bool) -> None:
+        twiddles, twiddle_stride, start, stride, _, width = self._arguments
+        count, halves = 1 << layers, _halvings(1 << layers)[1:]
+        matrices = {
+            middle: self._matrix(self._at(twiddles, twiddle_stride, middle), degree)
+            for middle in range(1, count)
+        }
+
+        def body(offset: Any) -> None:
+            first = self.builder.add(start, offset)
+            places = [self._planes(self._at(first, width, r), stride, degree) for r in range(count)]
+            runs = [list(map(self._load, planes)) for planes in places]
+            for half in reversed(halves) if inverse else halves:
+                for low in (run for run in range(count) if not run & half):
+                    high, matrix = low + half, matrices[low // half * half + half]
+                    if inverse:
+                        runs[high] = self._sum(runs[high], runs[low])
+                    runs[low] = self._sum(runs[low], self._times(matrix, runs[high]))
+                    if not inverse:
+                        runs[high] = self._sum(runs[high], runs[low])
+            for plane, vector in zip(itertools.chain(*places), itertools.chain(*runs), strict=True):
+                self._store(plane, vector)
+
+        self._loop(WORD(0), width, self._instructions.lanes, body)
+
+    def _planes(self, address: Any, stride: Any, degree: int) -> list[Any]:
+        return [self._at(address, stride, plane) for plane in range(degree)]
+
+    def _matrix(self, address: Any, degree: int) -> list[list[Any]]:
+        entries = [self._factor(self._at(address, entry, 1)) for entry in range(degree**2)]
+        return [entries[row * degree :][:degree] for row in range(degree)]
+
+    def _times(self, matrix: list[list[Any]], vectors: list[Any]) -> list[Any]:
+        operands = [self._instructions.operand(self.builder, vector) for vector in vectors]
+        product = functools.partial(self._instructions.product, self.builder)
+        return [functools.reduce(self.builder.xor, map(product, row, operands)) for row in matrix]
+
+    def _sum(self, left: list[Any], right: list[Any]) -> list[Any]:
+        return list(map(self.builder.xor, left, right))
 
     def _loop(
         self,

@@ -25,6 +25,7 @@ class NativeBackend:
 
     def __init__(self, instructions: InstructionSet) -> None:
         self.name = instructions.backend
+        self.speed = instructions.speed
         self._lanes = instructions.lanes
         triple = binding.get_process_triple()
         with global_compiler_lock:

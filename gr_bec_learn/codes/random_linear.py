@@ -29,17 +29,19 @@ BATCH_ENTRIES = 1 << 21
 BIT_SLICED_SIZE = 4
 """Over GF(2), symbols up to this size are combined bit by bit, 64 symbols at a time."""
 
-_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_GAMMA, _FIRST_MIX, _SECOND_MIX = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_CONSTANTS = [np.array(n, np.uint64) for n in (_GAMMA, _FIRST_MIX, _SECOND_MIX, 30, 27, 31)]
 
 
 def _splitmix(states: NDArray[np.uint64], steps: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """The outputs of SplitMix64 with these numbers, counted from 0, from these initial states."""
-    words = states + (steps + np.uint64(1)) * _GAMMA
-    words ^= words >> np.uint64(30)
-    words *= np.uint64(0xBF58476D1CE4E5B9)
-    words ^= words >> np.uint64(27)
-    words *= np.uint64(0x94D049BB133111EB)
-    words ^= words >> np.uint64(31)
+    gamma, first_mix, second_mix, *shifts = _CONSTANTS
+    words = states + (steps * gamma + gamma)
+    words ^= words >> shifts[0]
+    words *= first_mix
+    words ^= words >> shifts[1]
+    words *= second_mix
+    words ^= words >> shifts[2]
     return words
 
 
@@ -129,7 +131,7 @@ class RandomLinear:
 def _bit_sliced(coefficients: Bytes, source: Bytes) -> Bytes:
     """A product over GF(2): each bit of it is the parity of a row masked by a column of bits."""
     bits = np.zeros((source.shape[1] * 8, coefficients.shape[1] * 8), np.uint8)
-    bits[:, : len(source)] = np.unpackbits(source, axis=1).T
+    bits[:, : len(source)] = np.unpackbits(source).reshape(len(source), -1).T
     columns = np.packbits(bits, axis=1, bitorder="little").view(np.uint64)
     rows = coefficients.view(np.uint64)
     sums = np.stack([np.bitwise_xor.reduce(rows & column, axis=1) for column in columns], 1)

@@ -15,6 +15,7 @@ class GaloisBackend:
     """Every product is galois's. A sum in a field of characteristic 2 is an exclusive or."""
 
     name = "galois"
+    speed = 1.0
 
     def __init__(self) -> None:
         self._field = galois_field()

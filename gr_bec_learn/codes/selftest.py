@@ -26,7 +26,7 @@ def _exercise(backend: Backend) -> cache.Arrays:
     elements = np.arange(256, dtype=np.uint8)
     backend.multiply(elements[:, None], elements[None], blank("every product", 256, 256))
     for width in (3, 97, 200, 443):
-        backend.multiply(_noise(7, 5), _noise(5, width), blank(f"product {width}", 7, width))
+        backend.multiply(_noise(15, 5), _noise(5, width), blank(f"product {width}", 15, width))
 
     indices = np.array([INFINITY, 1, 255, 4, 77], np.int64)
     backend.encode_short(_noise(4, 70), indices, INFINITY + 1, blank("encoding", 5, 70))
@@ -39,6 +39,7 @@ def _exercise(backend: Backend) -> cache.Arrays:
     points = np.arange(12, dtype=np.int64)
     for degree in (2, 3):
         inputs = cauchy.Side(_noise(12, degree, 70), points, 2 * points, 1000 * points)
+        # Level 3 takes one kernel of two layers and one of one.
         out = blank(f"transform {degree}", 12, degree, 70)
         cauchy.product(backend, inputs, cauchy.Side(out, points, points**4 * 4 + 1, points), 3)
     return results

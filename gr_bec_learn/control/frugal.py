@@ -12,14 +12,15 @@ from collections import deque
 from collections.abc import Sequence
 
 PROBE = 256
-"""Frames in the first window, and the fewest that make a window's loss worth believing."""
+"""Frames in the first window: few, so that a dead link shows early."""
 
 # Shares of all the frames sent so far.
 _SLACK = 0.002  # spent on finishing now instead of asking again
-_STAKE = 0.02  # wasted at worst, should the channel turn perfect
-_OUTAGE_STAKE = 0.04  # the same while nothing gets through, since an outage eats queries
+_STAKE = 0.015  # wasted at worst, should the channel turn perfect
+_LATE_STAKE = 0.04  # the same once a third of the queries are spent
 
-_LEAST_STAKE = 16
+_LEAST_SLACK, _LEAST_STAKE = 3, 48  # frames
+_RESERVE = 4  # queries kept for the last few symbols
 _SPREAD = 1.5  # real links scatter more than a binomial
 _STALL_GROWTH = 3
 
@@ -61,7 +62,7 @@ class Frugal:
         if not self._frames:
             return _fit(needs, needs, min(need, PROBE))
         arrivals, seen = self._arrivals()
-        slack = max(1.0, _SLACK * self._frames) / sum(map(bool, needs))
+        slack = max(_LEAST_SLACK, _SLACK * self._frames) / sum(map(bool, needs))
         aims = [_aim(symbols, arrivals, seen, slack) for symbols in needs]
         most = need + self._stake(need)
         total = _STALL_GROWTH * self._last if self._stalled else sum(aims)
@@ -79,22 +80,19 @@ class Frugal:
     def _stake(self, need: int) -> int:
         """How many frames beyond the need this window may risk."""
         budget = 2 * math.log2(self._frames + need)
+        share = _STAKE if self._queries < budget / 3 else _LATE_STAKE
+        stake = max(_LEAST_STAKE, share * self._frames)
+        left = budget - self._queries - _RESERVE
         if self._stalled:
-            stake = _OUTAGE_STAKE * self._frames
-            if self._queries + 4 > budget:
-                stake = max(stake, self._stalled / 2)
-            return max(_LEAST_STAKE, int(stake))
-        stake = max(_LEAST_STAKE, _STAKE * self._frames)
+            return int(max(stake, self._stalled / 2) if left < 1 else stake)
+        if left < 1:
+            return int(stake + need / self._arrivals()[0] - need)
         # On a very lossy link, such small stakes would need too many queries. Once several
         # windows agree on the loss, cover the way in as many equal ratios as the budget allows.
-        believed = [heard / frames for frames, heard in self._history if frames >= PROBE][:3]
-        steps = budget / 2 - self._queries
-        if len(believed) == 3 or steps < 1:
-            ahead = need / (max(believed, default=0) or self._arrivals()[0])
-            if steps < 1:
-                stake += ahead - need
-            elif ahead > stake:
-                stake = max(stake, ahead * (1 - (stake / ahead) ** (1 / steps)) - need)
+        believed = [heard / frames for frames, heard in self._history if frames >= _LEAST_STAKE]
+        if len(believed) >= 3 and max(believed) > 0:
+            ahead = need / max(believed)
+            stake = max(stake, ahead * (1 - (stake / ahead) ** (2 / (1 + left))) - need)
         return int(stake)
 
 

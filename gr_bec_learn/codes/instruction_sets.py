@@ -37,7 +37,7 @@ class InstructionSet(ABC):
 
     @property
     def name(self) -> str:
-        return f"{self.backend}{self.lanes * 8}"
+        return f"{self.backend}-{self.lanes * 8}"
 
     @property
     def vector(self) -> Any:

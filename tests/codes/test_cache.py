@@ -1,0 +1,121 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gr_bec_learn
+from gr_bec_learn.codes import cache
+
+SCRIPT = """
+import sys
+import numpy as np
+from gr_bec_learn.codes import RandomLinear, ReedSolomon, prepare
+assert not {"galois", "llvmlite", "numba"} & set(sys.modules)
+prepare()
+modules = set(sys.modules)
+source = (np.arange(40 * 67) % 251).astype(np.uint8).reshape(40, 67)
+for code in ReedSolomon(40, 256), ReedSolomon(40), RandomLinear(40), RandomLinear(40, 2):
+    indices = range(197, 257)
+    assert (code.decode(indices, code.encode(source, indices)) == source).all()
+assert not [name for name in set(sys.modules) - modules if name.startswith(("numba", "galois"))]
+print(sys.modules["gr_bec_learn"].__file__, "galois" in sys.modules)
+"""
+
+
+class Installation:
+    """A copy of the package with a file where each usual cache folder would be made.
+
+    That stops root too, which permissions would not.
+    """
+
+    def __init__(self, root):
+        self.root = root
+        package = root / "gr_bec_learn"
+        ignored = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(Path(gr_bec_learn.__file__).parent, package, ignore=ignored)
+        (package / "codes" / "__pycache__").touch()
+        (root / "home").touch()
+        self.cache = root / f"gr-bec-learn-{os.getuid()}"
+
+    def start(self, **variables):
+        unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+        inherited = {name: value for name, value in os.environ.items() if name not in unset}
+        places = {"HOME": self.root / "home", "TMPDIR": self.root}
+        return subprocess.Popen(
+            [sys.executable, "-c", SCRIPT],
+            cwd=self.root,
+            env=inherited | places | variables,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def finish(self, process):
+        """Whether the run said that it was compiling, and whether it imported galois."""
+        try:
+            out, err = process.communicate(timeout=200)
+        finally:
+            process.kill()
+        assert process.returncode == 0, err
+        assert out.startswith(str(self.root))
+        return "compiling" in err, out.split()[-1] == "True"
+
+    def run(self, **variables):
+        return self.finish(self.start(**variables))
+
+
+@pytest.fixture(scope="module")
+def installation(tmp_path_factory):
+    """After two first runs at once."""
+    installation = Installation(tmp_path_factory.mktemp("installation").resolve())
+    processes = [installation.start(), installation.start()]
+    assert (True, True) in [installation.finish(process) for process in processes]
+    return installation
+
+
+def test_a_warm_start_neither_compiles_nor_imports_galois(installation):
+    assert installation.run() == (False, False)
+
+
+def test_damaged_files_are_rebuilt(installation):
+    for pattern in ("kernels-*", "transform-*"):
+        for path in installation.cache.glob(pattern):
+            content = bytearray(path.read_bytes())
+            content[len(content) // 2] ^= 1
+            path.write_bytes(content)
+    assert installation.run() == (True, False)
+    assert installation.run() == (False, False)
+
+
+def test_code_for_one_cpu_is_not_loaded_on_another(installation):
+    before = len(list(installation.cache.glob("transform-*")))
+    assert installation.run(NUMBA_CPU_NAME="generic") == (True, False)
+    assert len(list(installation.cache.glob("transform-*"))) == before + 1
+
+
+def test_a_file_from_other_source_code_is_ignored(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    cache.write("entry", b"old")
+    assert cache.read("entry") == b"old"
+    monkeypatch.setattr(cache, "_source_digest", lambda: b"another release")
+    assert cache.cached("entry", lambda: b"new") == cache.read("entry") == b"new"
+
+
+def test_with_nowhere_to_write_the_content_is_built_each_time(monkeypatch, tmp_path, caplog):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    cache._warn_once.cache_clear()
+    assert [cache.cached("entry", lambda c=c: c) for c in (b"a", b"b")] == [b"a", b"b"]
+    assert caplog.text.count("set NUMBA_CACHE_DIR") == 1
+
+
+def test_a_temporary_folder_that_others_can_write_to_is_not_used(monkeypatch, tmp_path):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(cache.tempfile, "tempdir", str(tmp_path))
+    *_, folder = cache._folders(create=True)
+    assert folder.parent == tmp_path
+    folder.chmod(0o777)
+    assert folder not in cache._folders(create=True)

@@ -23,7 +23,7 @@ _MEMORIES = np.array([24.0, 96, 384, 1536, 6144, 98_304])
 """The frames over which each average forgets."""
 _CLIP = np.array([1e9, 1e9, 2, 2, 2, 2])[:, None]
 """The long averages heed a count only up to this many standard deviations from their own."""
-_BLENDS = np.vstack([np.eye(6), (np.eye(6)[:3] + np.eye(6)[4]) / 2])
+_BLENDS: Array = np.vstack([np.eye(6), (np.eye(6)[:3] + np.eye(6)[4]) / 2])
 """A level is one average, or a short one that is expected to fall halfway back to a long one."""
 _SQUARED_BLENDS = _BLENDS**2
 _SPREADS = np.array([0.25, 1, 1.5, 2.3, 3.7, 6, 11, 22, 50, 200])
@@ -113,7 +113,7 @@ class Forecast:
     def _set_levels(self) -> None:
         self._predictions: dict[int, Singles] = {}
         self._averages = (self._arrived + 0.5) / (self._frames + 1)
-        self._level: Array = (_BLENDS @ self._averages).repeat(len(_SPREADS))
+        self._level: Array = np.dot(_BLENDS, self._averages).repeat(len(_SPREADS))
         # The variance of an average, as a share of one frame's.
         self._doubt = _SQUARED_BLENDS @ ((self._squares + 2) / (self._frames + 2) ** 2)
 

@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gr_bec_learn.channels.base import ErasureChannel
 from gr_bec_learn.channels.models import BinaryErasureChannel
@@ -26,6 +28,8 @@ from gr_bec_learn.theory.closed_form import oracle_yield
 DEFAULT_HORIZON = 16_383
 MAX_HORIZON = 10**9
 MAX_TRIALS = 10**7
+MAX_CODEWORDS = 5_000_000
+_PIECE = 1 << 20
 
 Interval = tuple[float, float]
 
@@ -93,21 +97,23 @@ def simulate(
     >>> result.queries, round(result.delivered / result.oracle, 1)
     (13, 1.0)
     """
-    if not isinstance(trials, Integral) or not 1 <= trials <= MAX_TRIALS:
-        raise InputError(f"trials must be a whole number from 1 to {MAX_TRIALS:,}, not {trials!r}")
     if windows is not None:
         if not len(windows) or not all(isinstance(n, Integral) and n > 0 for n in windows):
             raise InputError("windows must be one or more whole lengths, each 1 or more")
         windows = [int(length) for length in windows]
         settings = replace(settings, horizon=sum(windows))
-    settings = filled(settings, channel)
+    settings = checked(settings, channel, trials)
     horizon = int(settings.horizon or 0)
     first: list[Window] = []
     delivered, errors, erased = array("d"), array("d"), 0
     for trial in range(trials):
-        carrier = open_carrier(settings, channel.fresh((settings.seed, trial)), horizon, trial)
-        lengths = windows or windows_within(settings)
-        totals = run_trial(Controller(settings), carrier, lengths, None if trial else first)
+        with _copy(channel, settings, trial) as copy:
+            totals = run_trial(
+                Controller(settings),
+                open_carrier(settings, copy, horizon, trial),
+                windows or windows_within(settings),
+                None if trial else first,
+            )
         delivered.append(totals.delivered)
         errors.append(totals.failed / horizon)
         erased += totals.erased
@@ -132,15 +138,45 @@ def simulate(
     )
 
 
-def filled(settings: Settings, channel: ErasureChannel) -> Settings:
-    """Fill in a simulation's defaults. The horizon is a trace's length, or else 16,383."""
+def checked(settings: Settings, channel: ErasureChannel, trials: int) -> Settings:
+    """Fill in a simulation's defaults, and refuse one that cannot be run.
+
+    The horizon is a trace's length, or else 16,383.
+    """
+    if not isinstance(trials, Integral) or not 1 <= trials <= MAX_TRIALS:
+        raise InputError(f"trials must be a whole number from 1 to {MAX_TRIALS:,}, not {trials!r}")
+    if settings.code == "step" and not isinstance(channel, BinaryErasureChannel):
+        raise InputError("the step code needs one true erasure rate, so a bec: channel")
     horizon = settings.horizon or channel.length or DEFAULT_HORIZON
     if horizon > MAX_HORIZON:
         raise InputError(
             f"a simulation draws every frame, so its horizon is at most {MAX_HORIZON:,}; "
             "`bec-learn theory` goes further"
         )
-    return replace(settings, horizon=horizon).for_simulation()
+    settings = replace(settings, horizon=horizon).for_simulation()
+    periodic = settings.window if settings.strategy == "periodic" else None
+    caps = (horizon, periodic, settings.max_codeword, settings.rate and settings.rate[1])
+    if horizon // min(cap for cap in caps if cap) > MAX_CODEWORDS:
+        raise InputError(
+            f"a trial holds at most {MAX_CODEWORDS:,} codewords: shorten the horizon, or "
+            "lengthen the windows and codewords"
+        )
+    return settings
+
+
+def first_pattern(settings: Settings, channel: ErasureChannel) -> Iterator[NDArray[np.bool_]]:
+    """The erasures that the first trial meets, in pieces."""
+    horizon = int(checked(settings, channel, 1).horizon or 0)
+    with _copy(channel, settings, 0) as copy:
+        for start in range(0, horizon, _PIECE):
+            yield copy.erasures(min(_PIECE, horizon - start))
+
+
+def _copy(
+    channel: ErasureChannel, settings: Settings, trial: int
+) -> AbstractContextManager[ErasureChannel]:
+    copy: Any = channel.fresh((settings.seed, trial))
+    return closing(copy) if hasattr(copy, "close") else nullcontext(copy)
 
 
 class Totals(NamedTuple):

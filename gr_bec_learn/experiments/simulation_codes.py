@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr_bec_learn.channels.base import ErasureChannel
-from gr_bec_learn.channels.models import BinaryErasureChannel
-from gr_bec_learn.errors import InputError, RunError
+from gr_bec_learn.errors import RunError
+from gr_bec_learn.link.limits import MAX_RANDOM_LINEAR_K
 from gr_bec_learn.settings import MAX_CODEWORD, Settings
 
 Codewords = list[tuple[int, int]]
 Outcomes = list[tuple[int, int, bool]]
 """Frames, erasures and whether it was decoded, for each codeword."""
 
-LONGEST_BINARY = 16_384
+_LONGEST = {"binary": 16_384, "rlnc": MAX_RANDOM_LINEAR_K, "rs": MAX_CODEWORD}
 _CHUNK = 1 << 16
 
 
@@ -40,7 +40,7 @@ def open_carrier(settings: Settings, channel: ErasureChannel, frames: int, trial
 
 def longest_codeword(code: str) -> int | None:
     """The length at which a code's windows are cut into several codewords."""
-    return {"ideal": None, "step": None, "binary": LONGEST_BINARY}.get(code, MAX_CODEWORD)
+    return _LONGEST.get(code)
 
 
 class IdealCode:
@@ -73,8 +73,6 @@ class StepCode(IdealCode):
     """The paper's approximation: a codeword decodes exactly when its rate is within capacity."""
 
     def __init__(self, channel: ErasureChannel, frames: int) -> None:
-        if not isinstance(channel, BinaryErasureChannel):
-            raise InputError("the step code needs one true erasure rate, so a bec: channel")
         super().__init__(channel, frames)
         self._capacity = 1 - channel.erasure_rate + 1e-15
 
@@ -107,7 +105,7 @@ class BinaryCode:
         if len(arrived) < k:
             return False
         words = self._random.random_raw(k + 1)
-        code = RandomLinear(k, field=2, seed=int(words[0]) >> 32, backend=self._backend)
+        code = RandomLinear(k, field=2, seed=int(words[0]), backend=self._backend)
         bits = (words[1:, None] & np.uint64(1)).astype(np.uint8)
         sent = np.concatenate([bits, code.encode(bits, range(k, n))])
         decoder = code.decoder(1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 
 class FrameOutput(Protocol):
@@ -34,3 +34,14 @@ class FrameInput(Protocol):
         """A descriptor that is readable while frames wait, or None to be polled."""
 
     def close(self) -> None: ...
+
+
+class QueryInput(Protocol):
+    """The receiving side of the feedback: a FeedbackServer, or a block's way to one."""
+
+    def take(self) -> list[tuple[tuple[bytes, ...], bytes]]:
+        """The (return address, message) pairs that have arrived."""
+
+    def send(self, address: Any, message: bytes) -> None: ...
+
+    def waitables(self) -> list[tuple[Any, int]]: ...

@@ -11,10 +11,9 @@ from gr_bec_learn.errors import RunError
 from gr_bec_learn.link.assembly import FileAssembly
 from gr_bec_learn.link.receiver import Receiver
 from gr_bec_learn.link.steering import RETRY
-from gr_bec_learn.transport.feedback import FeedbackServer
 from gr_bec_learn.transport.loop import POLL_INTERVAL, READABLE
 from gr_bec_learn.transport.options import RunOptions, Watch
-from gr_bec_learn.transport.ports import FrameInput
+from gr_bec_learn.transport.ports import FrameInput, QueryInput
 from gr_bec_learn.transport.sinks import PacketSink
 
 
@@ -30,7 +29,7 @@ class ReceivingEnd:
         receiver: Receiver,
         link: FrameInput,
         sink: PacketSink,
-        server: FeedbackServer | None,
+        server: QueryInput | None,
         options: RunOptions,
         channel: ErasureChannel | None = None,
         tell: bool = True,

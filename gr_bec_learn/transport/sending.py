@@ -6,7 +6,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.link.file_sender import FileSender
@@ -26,11 +26,21 @@ from gr_bec_learn.transport.sources import PacketSource
 
 log = logging.getLogger(__name__)
 
-_LAST_REPLY = 2.0
+LAST_REPLY = 2.0
 """Seconds that a stream, once stopped, waits for its final counts."""
 
 
-def settings_for(source: PacketSource, settings: Settings) -> Settings:
+class Described(Protocol):
+    """What the defaults depend on. A PacketSource is one."""
+
+    @property
+    def live(self) -> bool: ...
+
+    @property
+    def size(self) -> int | None: ...
+
+
+def settings_for(source: Described, settings: Settings) -> Settings:
     """Fill in the defaults for this source. A file's size gives a planned strategy its horizon."""
     if source.live:
         return settings.for_stream()
@@ -40,6 +50,23 @@ def settings_for(source: PacketSource, settings: Settings) -> Settings:
         symbols = math.ceil(source.size / settings.symbol_size) + 1
         return replace(settings, horizon=math.ceil(symbols / (1 - settings.erasure_guess)))
     return settings
+
+
+def sender_result(
+    steering: Steering, size: int, seconds: float, details: dict[str, Any]
+) -> dict[str, Any]:
+    """Close the account of a run that has sent ``size`` bytes."""
+    steering.close()
+    result = steering.summary()
+    windows = result.pop("windows")
+    erased = result["frames_erased"]
+    arrived = 0 if erased is None else result["frames_sent"] - erased
+    result |= {
+        "bytes": size,
+        "seconds": round(seconds, 3),
+        "efficiency": result["source_symbols"] / arrived if arrived else None,
+    }
+    return result | details | {"windows": windows}
 
 
 class SendingEnd:
@@ -126,7 +153,7 @@ class SendingEnd:
         self._bytes += sum(map(len, packets))
         self.sender.push(packets, now)
         if self._source.live and self._stop.is_set():
-            self._give_up = min(self._give_up, now + _LAST_REPLY)
+            self._give_up = min(self._give_up, now + LAST_REPLY)
             if not packets:
                 self.sender.finish(now)
         elif self._source.ended:
@@ -169,21 +196,10 @@ class SendingEnd:
         return status | {"bytes": crossed, "size": self._source.size}
 
     def result(self) -> dict[str, Any]:
-        self.steering.close()
-        result = self.steering.summary()
-        windows = result.pop("windows")
-        erased = result["frames_erased"]
-        arrived = 0 if erased is None else result["frames_sent"] - erased
-        result |= {
-            "bytes": self._bytes,
-            "seconds": round(clock() - self._started, 3),
-            "efficiency": result["source_symbols"] / arrived if arrived else None,
-        }
+        details: dict[str, Any] = {"dropped": self._dropped, "oversized": self._oversized}
         if isinstance(self.sender, FileSender):
-            result["sha256"] = self.sender.digest.hexdigest()
-        else:
-            result |= {"dropped": self._dropped, "oversized": self._oversized}
-        return result | {"windows": windows}
+            details = {"sha256": self.sender.digest.hexdigest()}
+        return sender_result(self.steering, self._bytes, clock() - self._started, details)
 
     def close(self) -> None:
         self._client.close()

@@ -64,7 +64,7 @@ def _write_all(descriptor: int, packets: list[bytes]) -> None:
         data = data[os.write(descriptor, data) :]
 
 
-def _continues(last: Delivery | None, delivery: Delivery) -> bool:
+def continues(last: Delivery | None, delivery: Delivery) -> bool:
     """Whether two deliveries belong together. A stream goes on when its sender restarts."""
     return last is None or last.session == delivery.session or not (last.file or delivery.file)
 
@@ -86,7 +86,7 @@ class PipeSink:
         self._last: Delivery | None = None
 
     def write(self, delivery: Delivery) -> None:
-        if not _continues(self._last, delivery):
+        if not continues(self._last, delivery):
             raise RunError(f"a new sender took over after part of the data went to {self._name}")
         self._last = delivery._replace(packets=[])
         with _writing(self._name):
@@ -119,7 +119,7 @@ class FileSink:
 
     def write(self, delivery: Delivery) -> None:
         with _writing(self._name):
-            if self._last and not _continues(self._last, delivery):
+            if self._last and not continues(self._last, delivery):
                 self._start_over(keep=not self._last.file)
             if self._descriptor is None:
                 raise RunError(f"{self._name} is already finished")

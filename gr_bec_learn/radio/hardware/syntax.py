@@ -17,6 +17,7 @@ else:
 
 # A string, a comment, or one character of anything else.
 _TOKEN = re.compile(r""" "(?:\\.|[^"\\])*" | '[^']*' | \#.* | . """, re.VERBOSE)
+_SETTING = re.compile(r"\s*[\w-]+\s*=")
 _WITH_UNIT = re.compile(r"(?<=[=\[,])(\s*)([-+]?[0-9.][0-9.eE+-]* ?[a-zA-Z/]+)(?=\s*(?:[,\]]|$))")
 
 
@@ -57,19 +58,19 @@ def _loads(text: str) -> dict[str, Any]:
 
 def _tidy(line: str) -> str:
     """Mend one line outside its strings, and drop its comment."""
-    pieces, plain, depth = [], "", 0
-    for token in _TOKEN.findall(line):
-        # Outside a list, a semicolon ends the setting, and what follows is a comment.
-        if token[0] == "#" or (token == ";" and depth <= 0 and ("=" in line or not plain.strip())):
+    done, plain, depth = "", "", 0
+    for token in _TOKEN.finditer(line):
+        text = token[0]
+        # Outside a list a semicolon starts a comment, unless that would hide a second setting.
+        second = (done + plain).strip() and _SETTING.match(line, token.end())
+        if text[0] == "#" or (text == ";" and depth <= 0 and not second):
             break
-        if len(token) > 1:
-            pieces += [_mend(plain), token]
-            plain = ""
+        if len(text) > 1:
+            done, plain = done + _mend(plain) + text, ""
         else:
-            depth += (token == "[") - (token == "]")
-            plain += " " if token.isspace() else token
-    rest = plain.partition(";")[0] if depth <= 0 and "=" not in line else plain
-    return "".join([*pieces, _mend(rest)]).strip()
+            depth += (text == "[") - (text == "]")
+            plain += " " if text.isspace() else text
+    return (done + _mend(plain)).strip()
 
 
 def _mend(plain: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import os
 import queue
 from collections import deque
@@ -16,7 +17,17 @@ from gr_bec_learn.radio.modem.ofdm import OfdmReceiver, OfdmTransmitter
 from gr_bec_learn.radio.modem.tagged import FrameDrain, FrameFeed, PacketBlock
 
 _LONGEST_BURST = waveform.burst_length(waveform.MAX_FRAME)
-_STALL_LIMIT = 10
+_PATIENCE = 2.0
+_STALL_LIMIT = 15.0
+
+
+class _Role(enum.Enum):
+    """What the next burst from the transmitter is for."""
+
+    MARKER = enum.auto()
+    FRAME = enum.auto()
+    LAST_FRAME = enum.auto()
+    RESCUE = enum.auto()
 
 
 class Air:
@@ -27,6 +38,7 @@ class Air:
     """
 
     def __init__(self, snr_db: float, rng: np.random.Generator) -> None:
+        self._marker, self._rescue = os.urandom(16), os.urandom(16)
         self._feed = FrameFeed()
         self._noise = _Noise(snr_db, rng)
         self._heard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -38,58 +50,66 @@ class Air:
             OfdmReceiver(),
             FrameDrain(self._heard.put, waveform.MAX_FRAME),
         )
-        self._marker_prefix = os.urandom(12)
-        self._batches = 0
+        self._send([self._marker], [_Role.MARKER])
 
     def carry(self, frames: Sequence[bytes]) -> list[bytes]:
-        self._batches += 1
-        marker = self._marker_prefix + self._batches.to_bytes(8, "big")
-        self._noise.plan.extend([True] * len(frames) + [False])
-        self._feed.put([*frames, marker])
-        heard = []
-        while (frame := self._next(marker)) != marker:
-            if not frame.startswith(self._marker_prefix):
+        self._send(frames, [_Role.FRAME] * (len(frames) - 1) + [_Role.LAST_FRAME])
+        heard: list[bytes] = []
+        end = self._marker
+        while True:
+            frame = self._next(_PATIENCE if end is self._marker else _STALL_LIMIT)
+            if frame == end:
+                return heard
+            if frame is None and end is self._rescue:
+                raise RunError("the OFDM channel has stopped: see GNU Radio's message above")
+            if frame is None:  # A false header may have swallowed the marker.
+                end = self._rescue
+                self._send([end], [_Role.RESCUE])
+            elif frame != self._marker:
                 heard.append(frame)
-        return heard
-
-    def _next(self, marker: bytes) -> bytes:
-        stalls = 0
-        while stalls < _STALL_LIMIT:
-            bursts = self._noise.bursts
-            try:
-                return self._heard.get(timeout=1)
-            except queue.Empty:
-                if self._noise.bursts == bursts:
-                    # A false header may have swallowed the marker: outlast the longest frame.
-                    stalls += 1
-                    self._noise.plan.extend([False, False])
-                    self._feed.put([self._marker_prefix.ljust(waveform.MAX_FRAME), marker])
-        raise RunError("the OFDM channel's flowgraph has stopped: see GNU Radio's message above")
 
     def close(self) -> None:
         self._graph.close()
 
+    def _send(self, frames: Sequence[bytes], roles: list[_Role]) -> None:
+        self._noise.roles.extend(roles)
+        self._feed.put(frames)
+
+    def _next(self, timeout: float) -> bytes | None:
+        """The next frame out, or None once nothing has moved for ``timeout`` seconds."""
+        while True:
+            waiting = len(self._noise.roles)
+            try:
+                return self._heard.get(timeout=timeout)
+            except queue.Empty:
+                if len(self._noise.roles) == waiting:
+                    return None
+
 
 class _Noise(PacketBlock):
-    """Adds noise to the bursts that ``plan`` marks.
+    """Adds noise to frames, and the marker to the last of a batch.
 
-    Each gets a noisy lead-in of its own, so that its fate does not depend on what came before.
+    So that batching changes no frame's fate, each gets a noisy lead-in of its own, and the marker
+    is a recording: sent afresh, it would advance the number in the later frames' headers.
     """
 
     def __init__(self, snr_db: float, rng: np.random.Generator) -> None:
         super().__init__("noise", np.complex64, np.complex64, _LONGEST_BURST)
         self.set_min_output_buffer(0, 4 * _LONGEST_BURST)
-        self.plan: deque[bool] = deque()
-        self.bursts = 0
+        self.roles: deque[_Role] = deque()
         self._snr_db = snr_db
         self._rng = rng
+        self._marker = np.zeros(0, np.complex64)
 
     def handle(self, packet: np.ndarray) -> None:
-        count = waveform.GAP + len(packet)
-        if self.plan.popleft():
-            burst = waveform.noise(self._rng, count, self._snr_db)
-            self.bursts += 1
+        role = self.roles.popleft()
+        if role is _Role.MARKER:
+            self._marker = np.pad(packet, (waveform.GAP, 0))
+        elif role is _Role.RESCUE:
+            self.emit(np.pad(packet, (_LONGEST_BURST, 0)))
         else:
-            burst = np.zeros(count, np.complex64)
-        burst[waveform.GAP :] += packet
-        self.emit(burst)
+            burst = waveform.noise(self._rng, waveform.GAP + len(packet), self._snr_db)
+            burst[waveform.GAP :] += packet
+            self.emit(burst)
+            if role is _Role.LAST_FRAME:
+                self.emit(self._marker)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pmt
 from gnuradio import digital, gr
@@ -24,18 +26,16 @@ class HeaderParser(gr.sync_block):
     with no room for a frame would stop the payload blocks, and is refused as well.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, stopped: Callable[[], None]) -> None:
         super().__init__("OFDM header parser", [(np.uint8, _BITS)], None)
+        self._stopped = stopped
         scrambler = digital.lfsr(0x8A, 0x6F, 7)
         self._mask = sum(scrambler.next_bit() << place for place in range(_BITS))
         self._port = pmt.intern(PORT)
         self.message_port_register_out(self._port)
-        self._started = False
 
-    def start(self) -> bool:
-        if self._started:  # The demultiplexer may still await the answer to a lost header.
-            self.message_port_pub(self._port, pmt.PMT_F)
-        self._started = True
+    def stop(self) -> bool:
+        self._stopped()
         return True
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import math
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,6 @@ from gr_bec_learn.radio.modem.waveform import (
 
 log = logging.getLogger(__name__)
 
-IN_FLIGHT = 8
-"""The most frames inside the transmitter. Its buffers alone would delay about a hundred."""
-
 SYNC_THRESHOLD = 0.75
 EQUALIZER_MEMORY = 0.4
 """The weight of the old channel estimate. Less follows phase faster; more averages noise."""
@@ -38,14 +36,43 @@ EQUALIZER_MEMORY = 0.4
 # The longest frame at each stage: bytes, QPSK points, OFDM symbols and samples.
 _BYTES = MAX_FRAME + waveform.CRC_SIZE
 _POINTS = 4 * _BYTES + len(waveform.DATA_CARRIERS)
-_SYMBOLS = waveform.HEAD_SYMBOLS + waveform.payload_symbols(MAX_FRAME)
+_SYMBOLS = waveform.burst_symbols(MAX_FRAME)
 _SAMPLES = waveform.burst_length(MAX_FRAME)
 
 _DATA = [waveform.DATA_CARRIERS]
 _PILOTS = [waveform.PILOT_CARRIERS]
 
 
-class OfdmTransmitter(HierBlock):
+class _Renewing(HierBlock):
+    """Replaces its parts whenever its flowgraph stops, so that it can start again.
+
+    Stopped in mid-frame, a stock tagged-stream block still expects that frame's length, and the
+    demultiplexer its header. GNU Radio also forgets minimum buffer sizes on a second start.
+    """
+
+    _parts: tuple[object, ...] = ()
+    _message_edges: tuple[tuple[object, ...], ...] = ()
+
+    def _wire(self) -> None:
+        """Connect new parts, one of which calls ``_renew`` when it stops."""
+        raise NotImplementedError
+
+    def connect(self, *points: Any) -> None:
+        self._parts += tuple(point for point in points if point is not self)
+        super().connect(*points)
+
+    def _renew(self) -> None:
+        self._stopping, self._parts = self._parts, ()  # Their threads may not have ended yet.
+        try:
+            for edge in self._message_edges:  # disconnect_all leaves these.
+                self.msg_disconnect(*edge)
+            self.disconnect_all()
+            self._wire()
+        except (RuntimeError, ValueError) as error:  # Raised here, it would abort the process.
+            log.error("the OFDM modem will not start again: %s", error)
+
+
+class OfdmTransmitter(_Renewing):
     """Turns frames, as bytes tagged ``packet_len``, into bursts of samples tagged likewise.
 
     ``amplitude`` is a burst's RMS. A frame above ``MAX_FRAME`` bytes is dropped, logged and
@@ -56,8 +83,12 @@ class OfdmTransmitter(HierBlock):
         if not 0 < amplitude <= 1:
             raise InputError(f"amplitude must be above 0 and at most 1, not {amplitude!r}")
         super().__init__("OFDM transmitter", gr.sizeof_char, gr.sizeof_gr_complex)
-        self._entrance = _Entrance()
-        self._exit = _Exit(self._entrance, amplitude / math.sqrt(waveform.ACTIVE_CARRIERS))
+        self._scale = amplitude / math.sqrt(waveform.ACTIVE_CARRIERS)
+        self.refused = 0
+        self._wire()
+
+    def _wire(self) -> None:
+        self._entrance = entrance = _Entrance(self._refuse, self._renew)
         formatter = digital.packet_header_ofdm(
             _DATA, 1, bits_per_payload_sym=2, scramble_header=True
         )
@@ -66,7 +97,7 @@ class OfdmTransmitter(HierBlock):
         allocator = digital.ofdm_carrier_allocator_cvc(
             FFT_LENGTH, _DATA, _PILOTS, waveform.pilot_symbols(), waveform.sync_words(), LENGTH_TAG
         )
-        self.connect(self, _holding(_BYTES, self._entrance), crc)
+        self.connect(self, _holding(_BYTES, entrance), crc)
         self.connect(
             crc,
             _holding(_BYTES, digital.packet_headergenerator_bb(formatter.base(), LENGTH_TAG)),
@@ -87,16 +118,20 @@ class OfdmTransmitter(HierBlock):
             _holding(
                 _SAMPLES, digital.ofdm_cyclic_prefixer(FFT_LENGTH, SYMBOL_LENGTH, 0, LENGTH_TAG)
             ),
-            _holding(_SAMPLES, self._exit),
+            _holding(_SAMPLES, _Exit(entrance, self._scale)),
             self,
         )
 
-    @property
-    def refused(self) -> int:
-        return self._entrance.refused
+    def _refuse(self, length: int) -> None:
+        self.refused += 1
+        if self.refused.bit_count() == 1:  # At 1, 2, 4, 8..., so that the log stays short.
+            log.error(
+                "the OFDM modem carries frames of up to %d bytes, not %d (%d refused so far)",
+                *(MAX_FRAME, length, self.refused),
+            )
 
 
-class OfdmReceiver(HierBlock):
+class OfdmReceiver(_Renewing):
     """Turns samples into the frames whose CRC-32 holds, as bytes tagged ``packet_len``.
 
     ``threshold`` is the level of Schmidl and Cox's timing metric that starts a frame.
@@ -106,19 +141,22 @@ class OfdmReceiver(HierBlock):
         if not 0 < threshold < 1:
             raise InputError(f"threshold must be above 0 and below 1, not {threshold!r}")
         super().__init__("OFDM receiver", gr.sizeof_gr_complex, gr.sizeof_char)
+        self._threshold = threshold
+        self._wire()
+
+    def _wire(self) -> None:
         demux = digital.header_payload_demux(
             waveform.HEAD_SYMBOLS, FFT_LENGTH, PREFIX_LENGTH, header.SYMBOLS_TAG, "", True
         )
         quieten(demux, "warn")  # It logs every false trigger.
-        self._parser = header.HeaderParser()
-        self._synchronise(_holding(_SYMBOLS, demux), threshold)
+        self._synchronise(_holding(_SYMBOLS, demux))
         self._read_headers(demux)
         self._read_payloads(demux)
 
-    def _synchronise(self, demux: Any, threshold: float) -> None:
+    def _synchronise(self, demux: Any) -> None:
         # A radio tags its samples; the demultiplexer would pass those tags on to the frames.
         samples = _holding(_SAMPLES, blocks.tag_gate(gr.sizeof_gr_complex))
-        sync = digital.ofdm_sync_sc_cfb(FFT_LENGTH, PREFIX_LENGTH, False, threshold)
+        sync = digital.ofdm_sync_sc_cfb(FFT_LENGTH, PREFIX_LENGTH, False, self._threshold)
         delay = _holding(_SAMPLES, blocks.delay(gr.sizeof_gr_complex, SYMBOL_LENGTH))
         oscillator = _holding(_SAMPLES, analog.frequency_modulator_fc(-2 / FFT_LENGTH))
         mixer = _holding(_SAMPLES, blocks.multiply_cc())
@@ -129,6 +167,7 @@ class OfdmReceiver(HierBlock):
         self.connect((sync, 1), triggers, (demux, 1))
 
     def _read_headers(self, demux: Any) -> None:
+        parser = header.HeaderParser(self._renew)
         bpsk = digital.constellation_bpsk()
         self.connect(
             (demux, 0),
@@ -138,9 +177,10 @@ class OfdmReceiver(HierBlock):
             _holding(_BYTES, digital.ofdm_serializer_vcc(FFT_LENGTH, _DATA, header.SYMBOLS_TAG)),
             digital.constellation_decoder_cb(bpsk.base()),
             blocks.stream_to_vector(gr.sizeof_char, len(waveform.DATA_CARRIERS)),
-            self._parser,
+            parser,
         )
-        self.msg_connect(self._parser, header.PORT, demux, header.PORT)
+        self._message_edges = ((parser, header.PORT, demux, header.PORT),)
+        self.msg_connect(*self._message_edges[0])
 
     def _read_payloads(self, demux: Any) -> None:
         qpsk = _qpsk()
@@ -161,40 +201,39 @@ class OfdmReceiver(HierBlock):
 
 
 class _Entrance(PacketBlock):
-    """Admits only what the stock blocks can take, and only a few frames at a time."""
+    """Admits only what the stock blocks can take, and only a longest frame's worth at a time.
 
-    def __init__(self) -> None:
+    Their buffers would otherwise delay a hundred frames, and a query would overtake them all.
+    """
+
+    def __init__(self, refuse: Callable[[int], None], stopped: Callable[[], None]) -> None:
         super().__init__("OFDM entrance", np.uint8, np.uint8, MAX_FRAME)
-        self.refused = 0
+        self._refuse = refuse
+        self._stopped = stopped
         self._warned = False
         self._inside = 0
         self._change = threading.Condition()
 
-    def start(self) -> bool:
-        self._inside = 0
-        return super().start()
+    def stop(self) -> bool:
+        self._stopped()
+        return True
 
     def ready(self, timeout: float) -> bool:
         with self._change:
-            return self._change.wait_for(lambda: self._inside < IN_FLIGHT, timeout)
+            return self._change.wait_for(lambda: self._inside < _SYMBOLS, timeout)
 
     def handle(self, packet: np.ndarray) -> None:
-        self.count(+1)
+        self.count(waveform.burst_symbols(len(packet)))
         self.emit(packet)
 
-    def count(self, change: int) -> None:
+    def count(self, symbols: int) -> None:
         with self._change:
-            self._inside += change
-            if self._inside <= IN_FLIGHT // 2:
+            self._inside += symbols
+            if self._inside <= _SYMBOLS // 2:
                 self._change.notify()
 
     def handle_long(self, length: int) -> None:
-        self.refused += 1
-        if self.refused.bit_count() == 1:  # At 1, 2, 4, 8..., so that the log stays short.
-            log.error(
-                "the OFDM modem carries frames of up to %d bytes, not %d (%d refused so far)",
-                *(MAX_FRAME, length, self.refused),
-            )
+        self._refuse(length)
 
     def handle_loose(self, items: np.ndarray) -> None:
         if not self._warned:
@@ -211,7 +250,7 @@ class _Exit(PacketBlock):
         self._scale = scale
 
     def handle(self, packet: np.ndarray) -> None:
-        self._entrance.count(-1)
+        self._entrance.count(-len(packet) // SYMBOL_LENGTH)
         burst = np.zeros(len(packet) + waveform.GAP, np.complex64)
         np.multiply(packet, self._scale, out=burst[: len(packet)])
         self.emit(burst)

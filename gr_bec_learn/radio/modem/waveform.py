@@ -42,9 +42,13 @@ def payload_symbols(size: int) -> int:
     return math.ceil(4 * (size + CRC_SIZE) / len(DATA_CARRIERS))
 
 
+def burst_symbols(size: int) -> int:
+    return HEAD_SYMBOLS + payload_symbols(size)
+
+
 def burst_length(size: int) -> int:
     """The samples that a frame of ``size`` bytes takes, gap included."""
-    return (HEAD_SYMBOLS + payload_symbols(size)) * SYMBOL_LENGTH + GAP
+    return burst_symbols(size) * SYMBOL_LENGTH + GAP
 
 
 def check_frame_size(size: int) -> None:

@@ -1,1 +1,33 @@
-"""GNU Radio blocks, the packet modem and hardware profiles."""
+"""GNU Radio blocks, the packet modem and hardware profiles. docs/blocks.md describes the blocks.
+
+A block's module is loaded when the block is first named, so this package imports without
+GNU Radio.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+_MODULES = {
+    "BitErasureChannel": "blocks.bits",
+    "ErasureChannel": "blocks.channel",
+    "ErasureDecoder": "blocks.decoder",
+    "ErasureEncoder": "blocks.encoder",
+    "ExitStatus": "blocks.exit_status",
+    "OfdmReceiver": "modem.ofdm",
+    "OfdmTransmitter": "modem.ofdm",
+    "RadioSink": "hardware.blocks",
+    "RadioSource": "hardware.blocks",
+    "RateController": "blocks.controller",
+    "Responder": "blocks.responder",
+    "StatusHistory": "blocks.history",
+}
+
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

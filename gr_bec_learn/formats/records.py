@@ -7,9 +7,8 @@ import contextlib
 import json
 import math
 import platform
-import re
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any
@@ -30,7 +29,8 @@ WINDOW_KEYS = (
 )  # fmt: skip
 
 _ROW_FRAMES = 32_768
-_LARGEST = 2**63
+_LARGEST = 10**12
+_FRACTIONAL = ("estimate", "rate", "time")
 _DEPENDENCIES = ("numpy", "scipy", "galois", "numba", "pyzmq")
 
 
@@ -166,21 +166,22 @@ def read_record(path: FilePath) -> Record:
 
 def looks_like_record(text: str) -> bool:
     """Whether the first line that is not blank or a comment begins a JSON object."""
-    first = re.search(r"^[^\S\n]*([^#\s])", text, re.MULTILINE)
-    return first is not None and first[1] == "{"
+    return next(_lines(text), (0, ""))[1].startswith("{")
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if line and not line.startswith(("#", "//", "```")):
+            yield number, line
 
 
 def parse_record(text: str, name: str) -> Record:
-    lines = [
-        (number, line)
-        for number, line in enumerate(map(str.strip, text.split("\n")), 1)
-        if line and not line.startswith("#")
-    ]
+    lines = list(_lines(text))
     header = _header(lines[0][1] if lines else "", name)
     windows, parts, summary, frames = [], [], None, 0
     for number, line in lines[1:]:
         row = _object(line)
-        if row is None and number == lines[-1][0]:
+        if row is None and number == lines[-1][0] and not text.endswith("}\n"):
             break  # The run ended in the middle of a write.
         try:
             if row is None:
@@ -249,8 +250,12 @@ def _field(header: dict[str, Any], key: str, kind: type, name: str) -> Any:
 def _checked_window(row: dict[str, Any]) -> dict[str, Any]:
     for key in WINDOW_KEYS:
         value = row.get(key)
-        if value is not None and not (type(value) in (int, float) and 0 <= value < _LARGEST):
-            raise InputError(f"a window's {key} must be a number, 0 or more")
+        if value is None:
+            continue
+        if not (type(value) in (int, float) and 0 <= value <= _LARGEST):
+            raise InputError(f"a window's {key} must be a number from 0 to {_LARGEST:,}")
+        if value % 1 and key not in _FRACTIONAL:
+            raise InputError(f"a window's {key} must be a whole number")
     if row.get("frames") is None:
         raise InputError("a window needs its number of frames")
     return row
@@ -263,7 +268,7 @@ def _fates(row: dict[str, Any], start: int) -> NDArray[np.bool_]:
         packed = base64.b64decode(row["bits"], validate=True)
     except (KeyError, TypeError, ValueError):
         raise InputError("a pattern's bits must be base64 text") from None
-    frames = row.get("frames")
-    if type(frames) is not int or frames < 0 or (frames + 7) // 8 != len(packed):
+    frames = row.get("frames", -1)
+    if frames not in range(max(0, 8 * len(packed) - 7), 8 * len(packed) + 1):
         raise InputError("a pattern's number of frames does not match its bits")
-    return np.unpackbits(np.frombuffer(packed, np.uint8))[:frames].view(bool)
+    return np.unpackbits(np.frombuffer(packed, np.uint8))[: int(frames)].view(bool)

@@ -280,6 +280,11 @@ def test_bad_options(options, message, tmp_path):
         parse_channel(f"trace:{tmp_path}/t{options}")
 
 
+def test_a_very_wide_row_is_not_searched_column_by_column():
+    with pytest.raises(InputError):
+        parse_trace("lost," * 20_000 + "\n" + "0," * 20_000, "t", {"lost": "lost"})
+
+
 def test_a_file_may_be_named_like_an_option(tmp_path):
     (tmp_path / "a,wrap=3").write_text("011")
     assert parse_channel(f"trace:{tmp_path}/a,wrap=3").length == 3

@@ -3,7 +3,7 @@
     mkdir corpus && cp tests/samples/trace-* tests/samples/record-* corpus
     python tests/fuzz/fuzz_traces.py corpus -max_total_time=300 -timeout=5
 
-Any bytes must give a pattern or a one-line InputError. Findings go in test_fuzzed_traces.py.
+Any bytes must give a pattern or a one-line InputError. Keep findings in tests/formats.
 """
 
 import sys

@@ -82,5 +82,7 @@ def _print(runs: list[Run], written: list[Path]) -> None:
                 f"delivered, block error {entry.block_error:.2%}, queries {entry.queries:,}"
             )
             print(" ", run.replay_command(entry))
+        if caveat := run.ranking_caveat:
+            print(caveat)
     others = f" and {len(written) - 1} tables and charts" if len(written) > 1 else ""
     print(f"\nWrote {printable(written[0], 5000)}{others}")

@@ -31,6 +31,9 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "font.size": 9,
     "grid.color": "#e6e8eb",
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 1.4,
+    "legend.handletextpad": 0.4,
     "svg.fonttype": "none",
     "svg.hashsalt": GENERATOR,
 }
@@ -85,6 +88,11 @@ def run_charts(run: Run) -> list[Chart]:
     charts = []
     if erasures or rate:
         caption = "The code rate should stay just under one minus the erasure rate."
+        if run.topped_up:
+            caption = (
+                "Top-up finishes the codewords that fall short, so the code rate may start above "
+                "one minus the erasure rate."
+            )
         title = "Erasure rate, estimate and code rate" if rate else "Erasure rate"
         charts.append(Chart("rates", title, caption * bool(rate), draw_rates, wide=True))
     if delivered:
@@ -106,7 +114,7 @@ def comparison_charts(runs: Sequence[Run]) -> list[Chart]:
     """The runs on shared axes, as many as there are colours."""
     kinds: list[tuple[str, str, Callable[[Run], Curve | None]]] = [
         ("delivered", "Delivered per frame, from the start", curves.delivered),
-        ("erasure-rate", "Erasure rate", curves.erasure_rate),
+        ("erasure-rate", "Erasure rate", lambda run: curves.erasure_rate(run, steps=50)),
         ("code-rate", "Code rate", lambda run: curves.window_steps(run, "rate")),
     ]
     charts = []
@@ -121,7 +129,7 @@ def comparison_charts(runs: Sequence[Run]) -> list[Chart]:
 def _overlay(found: Sequence[tuple[Run, Curve]]) -> Callable[[Axes], None]:
     def draw(axes: Axes) -> None:
         for run, curve in found:
-            label, colour = str(run.number), COLOURS[run.number - 1]
+            label, colour = f"run {run.number}", COLOURS[run.number - 1]
             if steps := len(curve.x) > len(curve.y):
                 _steps(axes, curve, label, colour, linewidth=1.1)
             else:

@@ -20,13 +20,13 @@ class Curve(NamedTuple):
     y: Floats
 
 
-def erasure_rate(run: Run) -> Curve | None:
+def erasure_rate(run: Run, steps: int = _POINTS) -> Curve | None:
     """Steps: from the pattern if there is one, or else from the windows' counts."""
     pattern = run.record.pattern
     if pattern is None:
         counted, erased = run.counts
         return _window_means(run, erased / np.where(counted > 0, counted, np.nan), counted)
-    edges = _even_edges(len(pattern), len(pattern) // _FEWEST_FRAMES)
+    edges = _even_edges(len(pattern), min(steps, len(pattern) // _FEWEST_FRAMES))
     erased = np.array([np.count_nonzero(part) for part in np.split(pattern, edges[1:-1])])
     return Curve(edges.astype(float), erased / np.diff(edges))
 
@@ -42,8 +42,11 @@ def delivered(run: Run) -> Curve | None:
         return None
     ends = _groups(run)[1:]
     ends = ends[run.edges[ends] > 0]
-    totals = np.nancumsum(run.column("delivered"))[ends - 1]
-    return Curve(run.edges[ends], totals / run.edges[ends]) if len(ends) else None
+    totals, sent = (np.nancumsum(run.column(key)) for key in ("delivered", "source_symbols"))
+    if totals[-1] <= sent[-1]:
+        # A receiver that answers late has already decoded some of the following windows.
+        totals = np.minimum(totals, sent)
+    return Curve(run.edges[ends], totals[ends - 1] / run.edges[ends]) if len(ends) else None
 
 
 def capacity(run: Run) -> Curve | None:

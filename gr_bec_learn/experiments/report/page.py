@@ -18,6 +18,7 @@ from gr_bec_learn.experiments.report.charts import GENERATOR, Chart, comparison_
 from gr_bec_learn.experiments.report.runs import Run, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_UNCAPPED = "one codeword a window (where delay matters, give --max-codeword)."
 _WINDOWS_SHOWN = 40
 _FACTS_SHOWN = 30
 _WINDOW_COLUMNS = {
@@ -176,6 +177,8 @@ def _notes(run: Run) -> Iterable[str]:
     record = run.record
     if record.summary is None:
         yield "The record has no summary: the run was cut short, or is still going."
+    if record.role == "simulation" and (record.summary or {}).get("trials", 1) != 1:
+        yield "This is the simulation's first trial. The means over all are under result, below."
     if not record.windows:
         yield "The record has no windows, so code rates and deliveries are not known."
     elif unanswered := int(((run.counts[0] == 0) & (run.column("frames") > 0)).sum()):
@@ -217,7 +220,7 @@ def _ranking(run: Run, ranking: Ranking) -> list[Element]:
     terms = (
         f"Each choice replays {run.ranked_frames} with an ideal code, instant replies and no "
         f"top-up, at a target error of {ranking.target_error * 100:g}% and with "
-        + (f"codewords of at most {longest:,} frames." if longest else "one codeword a window.")
+        + (f"codewords of at most {longest:,} frames." if longest else _UNCAPPED)
         + " A block error over the target is marked ▲. The fixed rate was chosen with the pattern"
         " known, so it has no rank. This is one pattern: small leads may not hold on the next."
     )
@@ -226,6 +229,8 @@ def _ranking(run: Run, ranking: Ranking) -> list[Element]:
         _tag("p", terms, class_="quiet"),
         _table(header, rows, "named ranking"),
     ]
+    if caveat := run.ranking_caveat:
+        parts.insert(2, _tag("p", caveat, class_="note"))
     for title, entry in ranking.winners.items():
         command = _tag("pre", printable(run.replay_command(entry), 5000))
         parts += [_tag("h4", title.capitalize()), command]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.experiments.ranking import Entry, Ranking, affordable_frames, rank
 from gr_bec_learn.formats.records import Record
-from gr_bec_learn.settings import DEFAULT_TARGET_ERROR, Settings
+from gr_bec_learn.settings import DEFAULT_TARGET_ERROR, STREAM_CODEWORD, Settings
 from gr_bec_learn.theory.closed_form import oracle_yield
 
 Floats = NDArray[np.float64]
@@ -60,7 +60,9 @@ class Run:
     @cached_property
     def terms(self) -> Settings:
         """Those of the run's settings that a fair replay shares."""
-        terms = Settings()
+        # A receiver has no settings, but a live stream cannot wait for long codewords.
+        live = str(self.record.details.get("destination")).lower().startswith("udp://")
+        terms = Settings(max_codeword=STREAM_CODEWORD if live else None)
         for key in _TERMS:
             if (value := self.record.settings.get(key)) is not None:
                 try:
@@ -122,6 +124,19 @@ class Run:
         return changes[1::2] - changes[::2]
 
     @property
+    def topped_up(self) -> bool:
+        return bool(np.nansum(self.column("top_up")))
+
+    @property
+    def ranking_caveat(self) -> str | None:
+        """A warning against swapping a run that has top-up for a best that does less."""
+        if not (self.ranking and self.topped_up and self.delivered and self.frames):
+            return None
+        if self.delivered / self.frames <= self.ranking.best.delivered / self.ranking.frames:
+            return None
+        return "With its top-up, the run itself did better: the ranking is for links without it."
+
+    @property
     def ranked_frames(self) -> str:
         """In words, how much of the pattern the ranking replayed."""
         ranked, held = self.ranking.frames if self.ranking else 0, self.pattern_frames
@@ -160,7 +175,7 @@ class Run:
 
     def _summary_count(self, key: str) -> int | None:
         value = (self.record.summary or {}).get(key)
-        return value if type(value) is int and 0 <= value < 2**63 else None
+        return value if type(value) is int and 0 <= value < 10**15 else None
 
 
 def analyse(records: Sequence[Record], **terms: Any) -> list[Run]:

@@ -93,6 +93,8 @@ def whole_number(text: str) -> int | None:
     >>> [whole_number(text) for text in ("007", "1.0", "0x1F", "1.000e+00", "1.5")]
     [7, 1, 31, 1, None]
     """
+    if text.isdigit() and text.isascii() and len(text) <= 20:
+        return int(text)
     if match := _WHOLE.fullmatch(text):
         return int(match[1])
     if re.fullmatch("0[xX][0-9a-fA-F]{1,16}", text):

@@ -30,6 +30,7 @@ from gr_bec_learn.formats.traces.sequences import sequence_pattern
 from gr_bec_learn.formats.traces.values import reads_as_values
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_MOST_COLUMNS = 1000
 _NUMERIC = re.compile(r"[-+]?\.?[0-9][-+0-9.,:/eTZ ]*")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,.'\s][0-9]{3})+")
 _CHOOSE = "add ,lost=NAME or ,received=NAME or ,seq=NAME to say which column to read"
@@ -141,7 +142,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_header(names: Sequence[str], row: Sequence[str], delimiter: str, chosen: bool) -> bool:
-    if min(len(names), len(row)) < (1 if chosen else 2):
+    if min(len(names), len(row)) < (1 if chosen else 2) or len(names) > _MOST_COLUMNS:
         return False
     if delimiter == " " and len(names) != len(row):
         return False
@@ -182,7 +183,7 @@ def _has_flags(table: Table, column: int) -> bool:
 
 
 def _check_nothing_else_marks_loss(table: Table) -> None:
-    for column in table.columns(None)[:HEAD]:
+    for column in table.columns(None):
         if _has_flags(table, column):
             name = excerpt(table.names[column])
             raise InputError(f"no number is missing, but column {name} may mark losses; {_CHOOSE}")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -60,3 +61,31 @@ def real_traces():
     if not paths:
         pytest.skip("no measured traces: set BEC_LEARN_TRACES to a folder of them")
     return paths
+
+
+@pytest.fixture(scope="session")
+def real_file(tmp_path_factory):
+    """5 MB of NumPy's own compiled code."""
+    libraries = sorted(Path(numpy.__file__).parent.rglob("*.so"))
+    data = b"".join(path.read_bytes() for path in libraries)[:5_000_000]
+    assert len(data) == 5_000_000
+    path = tmp_path_factory.mktemp("input") / "real.bin"
+    path.write_bytes(data)
+    return path
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts bec-learn in the background, and kills whatever a test leaves running."""
+    from programs import Background
+
+    started = []
+
+    def starter(*args, **options):
+        started.append(Background(tmp_path, args, **options))
+        return started[-1]
+
+    yield starter
+    for program in started:
+        program.process.kill()
+        program.process.wait(30)

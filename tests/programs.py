@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -36,3 +37,40 @@ def wait_until(condition, timeout=60):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.01)
+
+
+class Background:
+    """A running bec-learn, whose output goes to files so that it never blocks."""
+
+    def __init__(self, folder, args, **options):
+        logs = Path(tempfile.mkdtemp(dir=folder, prefix="logs-"))
+        self._out, self._err = logs / "out", logs / "err"
+        with self._out.open("wb") as out, self._err.open("wb") as err:
+            command = [*PROGRAM, *map(str, args)]
+            self.process = subprocess.Popen(command, stdout=out, stderr=err, **options)
+
+    @property
+    def stdout(self):
+        return self._out.read_bytes()
+
+    @property
+    def stderr(self):
+        return self._err.read_text()
+
+    def wait(self, timeout=90):
+        code = self.process.wait(timeout)
+        assert "Traceback" not in self.stderr, self.stderr
+        return code
+
+    def result(self):
+        assert self.wait() == 0, self.stderr
+        return json.loads(self.stdout)
+
+    def stop(self):
+        self.process.terminate()
+        return self.result()
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -34,7 +34,7 @@ def _open(context: zmq.Context[Any], kind: int, address: Address) -> zmq.Socket[
     opened.sndhwm = opened.rcvhwm = MAX_PENDING_QUERIES
     # Without heartbeats, TCP may take minutes to notice a path that was cut and has come back.
     opened.heartbeat_ivl, opened.heartbeat_timeout = 2000, 4000
-    opened.handshake_ivl = opened.connect_timeout = 4000
+    opened.connect_timeout, opened.handshake_ivl = 2000, 4000
     return opened
 
 

@@ -21,7 +21,7 @@ from gr_bec_learn.transport.options import RunOptions
 from gr_bec_learn.transport.ports import FrameInput, FrameOutput
 from gr_bec_learn.transport.receiving import ReceivingEnd
 from gr_bec_learn.transport.sending import SendingEnd
-from gr_bec_learn.transport.sinks import PacketSink, open_sink
+from gr_bec_learn.transport.sinks import DatagramSink, PacketSink, open_sink
 from gr_bec_learn.transport.sources import PacketSource, open_source
 
 Result = dict[str, Any]
@@ -124,7 +124,7 @@ def receive(
             server = stack.enter_context(closing(FeedbackServer(feedback, options.key)))
         receiving = ReceivingEnd(receiver, link, sink, server, options, channel)
         run(receiving)
-        if receiver.session is None:
+        if receiver.session is None and not isinstance(sink, DatagramSink):
             raise RunError("interrupted before any sender was heard")
         return _recorded(receiving.result(), options)
 

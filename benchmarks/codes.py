@@ -18,8 +18,8 @@ from gr_bec_learn.codes.backends import available_backends
 
 SHAPES = ((8, 12), (32, 48), (170, 255), (1000, 1500), (10000, 15000))
 ROUND_SECONDS = 0.02
-ROUND_BYTES = 1 << 19
-"""A round's erasure patterns are made ahead, as many as hold about this much source data."""
+BATCH_BYTES = 1 << 19
+"""About this much source data is coded between two looks at the clock."""
 
 
 class Ours:
@@ -65,23 +65,24 @@ def contestants(args, k, n, source):
 
 
 def one_round(contestant, source, n, rng):
-    """The mean seconds of an encoding and of a decoding."""
-    calls, start = 0, time.perf_counter()
-    while time.perf_counter() - start < ROUND_SECONDS:
-        contestant.encode()
-        calls += 1
-    encoding = (time.perf_counter() - start) / calls
+    """The mean CPU seconds of an encoding and of a decoding."""
+    batch = max(1, BATCH_BYTES // source.nbytes)
+    calls, start = 0, time.thread_time()
+    while (spent := time.thread_time() - start) < ROUND_SECONDS:
+        for _ in range(batch):
+            contestant.encode()
+        calls += batch
+    encoding = spent / calls
 
     calls, spent = 0, 0.0
     while spent < ROUND_SECONDS:
         patterns = [
-            contestant.arrive(np.sort(rng.permutation(n)[: len(source)]))
-            for _ in range(max(1, ROUND_BYTES // source.nbytes))
+            contestant.arrive(np.sort(rng.permutation(n)[: len(source)])) for _ in range(batch)
         ]
-        start = time.perf_counter()
+        start = time.thread_time()
         for arrived in patterns:
             decoded = contestant.decode(arrived)
-        spent += time.perf_counter() - start
+        spent += time.thread_time() - start
         calls += len(patterns)
         if not np.array_equal(contestant.source(decoded, arrived), source):
             sys.exit(f"{type(contestant).__name__} decoded wrongly")

@@ -34,7 +34,7 @@ BUTTERFLY_NS = 0.006
 """For each byte of a butterfly."""
 MOVE_NS = 0.05
 """For each byte of the workspace."""
-ENTRY_NS = {2: 12, 3: 70}
+ENTRY_NS = {2: 10, 3: 70}
 """For each entry of a matrix, by degree."""
 CALL_NS = 1500
 SETUP_NS = 60_000
@@ -115,9 +115,10 @@ def _rounded(size: int) -> int:
 
 def _expanded(matrices: Bytes) -> Bytes:
     """Join a matrix of small matrices into one over GF(2^8)."""
-    rows, columns, degree, _ = matrices.shape
-    joined = np.ascontiguousarray(matrices.transpose(0, 2, 1, 3))
-    return joined.reshape(rows * degree, columns * degree)
+    rows, _, degree, _ = matrices.shape
+    # As one item, a small matrix's row is copied several times faster than byte by byte.
+    small_rows = matrices.view(f"V{degree}")[..., 0]
+    return small_rows.transpose(0, 2, 1).copy().view(np.uint8).reshape(rows * degree, -1)
 
 
 def _direct(backend: Backend, field: Field, inputs: Side, outputs: Side) -> None:

@@ -15,9 +15,10 @@ import pmt
 from gnuradio import gr
 
 from gr_bec_learn.errors import InputError, RunError
-from gr_bec_learn.radio.blocks.parts import WAKE, Inlet, Mailbox, Outlet
+from gr_bec_learn.radio.blocks.mailbox import WAKE, Mailbox
 from gr_bec_learn.radio.blocks.pdus import from_pdu, to_dict
 from gr_bec_learn.radio.blocks.ports import PDU_BACKLOG, Inbox, PduOutput, Relayed, StreamOutput
+from gr_bec_learn.radio.blocks.streams import Inlet, Outlet
 from gr_bec_learn.transport.loop import READABLE, clock, wait
 
 log = logging.getLogger(__name__)
@@ -253,8 +254,7 @@ class Block:
         if self._relays:
             packet = Relayed(packet)
             packet.pdu = message
-        self._inbox.put(packet)
-        self.ring()
+        self._inbox.put([packet])
 
     def _give_credit(self, count: int) -> None:
         if count and self._input == "pdu":

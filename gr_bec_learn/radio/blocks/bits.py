@@ -7,10 +7,9 @@ import logging
 import numpy as np
 from gnuradio import gr
 
-from gr_bec_learn.channels import ErasureChannel
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.radio.blocks.base import kept
-from gr_bec_learn.radio.blocks.channel import open_channel
+from gr_bec_learn.radio.blocks.channel_choice import ChannelChoice
 
 log = logging.getLogger(__name__)
 
@@ -20,23 +19,20 @@ _SOFT = np.array([-1, 1], np.float32)
 class BitErasureChannel(gr.sync_block):
     """Turns bits, one a byte, into the soft values of gr-fec: -1, +1, and 0 where erased."""
 
-    def __init__(self, channel: str | float = "bec:0.3", *, seed: int = 0) -> None:
-        self._channel = _open(channel, seed)
+    def __init__(self, channel: str = "bec", *, erasure_rate: float = 0.3, seed: int = 0) -> None:
         super().__init__("bit erasure channel", [np.uint8], [np.float32])
         self.bits = 0
         self.erased = 0
-        self._seed = seed
+        self._choice = ChannelChoice(channel, erasure_rate, seed, modem=False)
+        self._channel = self._choice.open()
         kept[self] = None
 
-    def set_channel(self, channel: str | float) -> None:
-        try:
-            self._channel = _open(channel, (self._seed, self.bits))
-        except InputError as error:
-            log.error("bit erasure channel: %s; keeping the old setting", error)
+    def set_channel(self, channel: str) -> None:
+        self._change(channel, None)
 
     def set_erasure_rate(self, erasure_rate: float) -> None:
-        """Erase independently from now on, whatever the channel was."""
-        self.set_channel(erasure_rate)
+        """The rate of the "bec" channel."""
+        self._change(None, erasure_rate)
 
     def release(self) -> None:
         """Let the block be collected, once its flowgraph will not run again."""
@@ -51,8 +47,8 @@ class BitErasureChannel(gr.sync_block):
         self.erased += int(np.count_nonzero(fates))
         return len(soft)
 
-
-def _open(channel: str | float, seed: int | tuple[int, int]) -> ErasureChannel:
-    if str(channel).strip().lower().startswith("ofdm"):
-        raise InputError("the OFDM modem erases whole frames, not bits")
-    return open_channel(channel, seed)
+    def _change(self, channel: str | None, erasure_rate: float | None) -> None:
+        try:
+            self._channel = self._choice.change(channel, erasure_rate)
+        except InputError as error:
+            log.error("bit erasure channel: %s; keeping the old setting", error)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.link.file_sender import STARVED, FileSender
 from gr_bec_learn.link.limits import MAX_PACKET
+from gr_bec_learn.link.messages import Query
 from gr_bec_learn.link.sender import Sender
 from gr_bec_learn.link.stream_sender import StreamSender
 from gr_bec_learn.radio.blocks import notes
@@ -20,7 +22,7 @@ from gr_bec_learn.radio.blocks.choices import Rate, key_from, rate_from
 from gr_bec_learn.radio.blocks.feeds import ByteFeed, PacketFeed
 from gr_bec_learn.radio.blocks.helm import Helm
 from gr_bec_learn.radio.blocks.pdus import rate_in
-from gr_bec_learn.radio.blocks.ports import BATCH, PORTS, check_port
+from gr_bec_learn.radio.blocks.ports import PORTS, check_port
 from gr_bec_learn.settings import LINK_CODES, Settings
 from gr_bec_learn.transport.emulation import ShapedOutput
 from gr_bec_learn.transport.loop import POLL_INTERVAL, READABLE
@@ -99,6 +101,7 @@ class ErasureEncoder(Block):
         self._sender: Sender | None = None
         self._asks: bool | None = None
         self._began: float | None = None
+        self._queries: deque[tuple[int, Query]] = deque()
         self._cut_off = math.inf
         self._bytes = self._packets = 0
         self._told_last = self._hungry = False
@@ -176,15 +179,17 @@ class ErasureEncoder(Block):
         busy = self._read(sender, now, room - len(frames))
         frames += sender.frames(now, room - len(frames))
         output.send(frames)
-        idle = output.idle()
-        queries = sender.queries() if idle or self._live else []
-        for query in queries:
+        # A query waits for its frames to leave, or a slow modem would pass for a silent receiver.
+        self._queries += [(sender.frames_sent, query) for query in sender.queries()]
+        left = sender.frames_sent - self._output.backlog
+        while self._queries and self._queries[0][0] <= left:
             self._tell(self._tally(sender, last=False), now)
-            self._tell(query, now)
-        if sender.done and idle and not self._told_last:
+            self._tell(self._queries.popleft()[1], now)
+            busy = True
+        if sender.done and left == sender.frames_sent and not self._told_last:
             self._told_last = busy = True
             self._tell(self._tally(sender, last=True), now)
-        if busy or frames or queries:
+        if busy or frames:
             return now
         if self._paced and not room:
             return now + POLL_INTERVAL
@@ -202,8 +207,8 @@ class ErasureEncoder(Block):
                 raise RunError("the blocks after the encoder ended before the file was delivered")
             return False
         room = sender.room(now)
-        if self._live and not self._can_wait():
-            packets = self._source.read(BATCH)
+        if self._datagrams:  # They cannot wait, and a late one is of no use.
+            packets = self._source.read(room)
             self._drop(max(0, len(packets) - room))
             del packets[room:]
         else:
@@ -221,10 +226,6 @@ class ErasureEncoder(Block):
         if self._source.ended or self._output.closed:
             sender.finish(now)
         return bool(packets) or sender.finished
-
-    def _can_wait(self) -> bool:
-        """Whether the input slows down when it is not read."""
-        return self._mailbox.connected("credit") if self._input == "pdu" else not self._datagrams
 
     def _overflows(self) -> bool:
         if self._live:

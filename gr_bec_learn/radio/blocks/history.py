@@ -13,7 +13,7 @@ from gnuradio import gr
 
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.radio.blocks.base import STATUS_INTERVAL, kept
-from gr_bec_learn.radio.blocks.parts import discard_messages
+from gr_bec_learn.radio.blocks.mailbox import SYSTEM, discard_messages
 from gr_bec_learn.radio.blocks.pdus import number_in
 
 _PORT = pmt.intern("status")
@@ -38,7 +38,7 @@ class StatusHistory(gr.sync_block):
         self._ended = False
         self.message_port_register_in(_PORT)
         self.set_msg_handler(_PORT, self._on_status)
-        self.set_msg_handler(pmt.intern("system"), self._on_system)
+        self.set_msg_handler(SYSTEM, self._on_system)
         kept[self] = None
 
     def release(self) -> None:
@@ -46,7 +46,7 @@ class StatusHistory(gr.sync_block):
         kept.pop(self, None)
 
     def start(self) -> bool:
-        discard_messages(self, pmt.intern("system"))
+        discard_messages(self, SYSTEM)
         self._due, self._ended = time.monotonic(), False
         return True
 

@@ -7,13 +7,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pmt
 
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.link.limits import MAX_FRAME, SYMBOL_UPKEEP
-from gr_bec_learn.radio.blocks.parts import Mailbox, Outlet
+from gr_bec_learn.radio.blocks.mailbox import Mailbox
 from gr_bec_learn.radio.blocks.pdus import to_pdu
+from gr_bec_learn.radio.blocks.streams import Outlet
 
 PORTS = ("pdu", "tagged")
 
@@ -58,26 +58,29 @@ class Inbox:
     def weight(self) -> int:
         return self._put - self._taken
 
-    def put(self, packet: bytes) -> None:
-        self._put += len(packet) + SYMBOL_UPKEEP
-        self._packets.append(packet)
+    def put(self, packets: Sequence[bytes]) -> None:
+        self._put += _weight(packets)
+        self._packets += packets
+        self._ring()
 
     def end(self) -> None:
         self.ended = True
         self._ring()
 
     def wait_for_space(self, timeout: float) -> bool:
-        if self._put - self._taken < STREAM_BACKLOG:
-            return True
         self._space.clear()
         return self.weight < STREAM_BACKLOG or self._space.wait(timeout)
 
     def take(self, most: int) -> list[bytes]:
         packets = [self._packets.popleft() for _ in range(min(most, len(self._packets)))]
-        self._taken += sum(map(len, packets)) + SYMBOL_UPKEEP * len(packets)
+        self._taken += _weight(packets)
         if packets and self.weight < STREAM_BACKLOG:
             self._space.set()
         return packets
+
+
+def _weight(packets: Sequence[bytes]) -> int:
+    return sum(map(len, packets)) + SYMBOL_UPKEEP * len(packets)
 
 
 class StreamOutput:
@@ -91,20 +94,24 @@ class StreamOutput:
 
     @property
     def closed(self) -> bool:
-        return self._outlet.closed.is_set()
+        return self._outlet.closed
+
+    @property
+    def backlog(self) -> int:
+        return self._outlet.backlog
 
     def room(self) -> int:
-        backlog = self._outlet.backlog
+        backlog = self.backlog
         return BATCH - backlog if backlog <= BATCH // 2 else 0
 
     def send(self, frames: Sequence[bytes]) -> None:
-        if frames and not self.closed:
-            for frame in filter(None, frames):  # A tag cannot describe an empty packet.
-                self._outlet.emit(np.frombuffer(frame, np.uint8))
-            self._mailbox.wake_streams()
+        packets = list(filter(None, frames))  # A tag cannot describe an empty packet.
+        for start in range(0, 0 if self.closed else len(packets), BATCH // 2):
+            if self._outlet.put(packets[start : start + BATCH // 2]):
+                self._mailbox.wake_streams()
 
     def idle(self) -> bool:
-        return not self._outlet.backlog
+        return not self.backlog
 
     def close(self) -> None:
         pass
@@ -125,6 +132,10 @@ class PduOutput:
         self._waiting: deque[bytes] = deque()
         self._sent = self._answered = 0
         mailbox.listen("credit", self._take_credit)
+
+    @property
+    def backlog(self) -> int:
+        return len(self._waiting)
 
     def room(self) -> int:
         self.send(())

@@ -1,0 +1,179 @@
+id: bec_learn_rate_controller
+label: Rate Controller
+category: '[BEC Learn]/Link'
+flags: [python]
+
+parameters:
+  - id: feedback
+    label: Feedback
+    dtype: string
+    default: tcp://127.0.0.1:5590
+  - id: strategy
+    label: Strategy
+    dtype: string
+    default: auto
+    options: [auto, estimate-then-transmit, geometric, arithmetic, periodic, optimised]
+    hide: ${ 'all' if rule == 'frugal' else 'none' }
+  - id: rule
+    label: Rule
+    dtype: string
+    default: auto
+    options: [auto, paper, calibrated, tracking, fixed, frugal]
+  - id: rate
+    label: Fixed rate
+    dtype: string
+    default: ''
+    hide: ${ 'none' if rule == 'fixed' or (rate and rule == 'auto') else 'part' }
+  - id: target_error
+    label: Target error
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if target_error else 'part' }
+  - id: window
+    label: Window (frames)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if window else 'part' }
+  - id: max_codeword
+    label: Longest codeword
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if max_codeword else 'part' }
+  - id: horizon
+    label: Horizon (frames)
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if horizon else 'part' }
+  - id: queries
+    label: Queries
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if queries or strategy == 'optimised' else 'part' }
+  - id: print_windows
+    label: Print windows
+    dtype: bool
+    default: 'False'
+    hide: part
+  - id: key
+    label: Key file
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
+  - id: record
+    label: Run record
+    dtype: file_save
+    default: ''
+    hide: ${ 'none' if record else 'part' }
+  - id: run_label
+    label: Record's label
+    dtype: string
+    default: ''
+    hide: part
+  - id: force
+    label: Replace the record
+    dtype: bool
+    default: 'False'
+    hide: part
+  - id: erasure_guess
+    label: First guess of the erasure rate
+    category: More
+    dtype: real
+    default: '0.3'
+    hide: part
+  - id: timeout
+    label: Timeout (s)
+    category: More
+    dtype: real
+    default: '20'
+    hide: part
+  - id: show_ports
+    label: Status and window ports
+    category: More
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Hidden, Shown]
+    hide: part
+
+inputs:
+  - domain: message
+    id: query
+
+outputs:
+  - domain: message
+    id: rate
+  - domain: message
+    id: window
+    optional: true
+    hide: ${ not show_ports }
+  - domain: message
+    id: status
+    optional: true
+    hide: ${ not show_ports }
+
+asserts:
+  - ${ strategy in ('auto', 'estimate-then-transmit', 'geometric', 'arithmetic', 'periodic', 'optimised') }
+  - ${ rule in ('auto', 'paper', 'calibrated', 'tracking', 'fixed', 'frugal') }
+  - ${ rule != 'fixed' or len(rate) > 0 }
+  - ${ not rate or 1 <= int(rate.split('/')[0]) <= int(rate.split('/')[1]) <= 65535 }
+  - ${ strategy != 'optimised' or queries > 0 }
+  - ${ 0 <= target_error < 1 }
+  - ${ min(window, max_codeword, horizon, queries) >= 0 }
+  - ${ 0 < erasure_guess < 1 }
+  - ${ timeout > 0 }
+
+templates:
+  imports: from gr_bec_learn import radio
+  make: |-
+    radio.RateController(
+        ${feedback},
+        strategy=${strategy},
+        rule=${rule},
+        rate=${rate},
+        target_error=${target_error},
+        window=${window},
+        max_codeword=${max_codeword},
+        horizon=${horizon},
+        queries=${queries},
+        erasure_guess=${erasure_guess},
+        key=${key},
+        timeout=${timeout},
+        record=${record},
+        label=${run_label},
+        force=${force},
+        print_windows=${print_windows})
+  callbacks:
+    - set_strategy(${strategy})
+    - set_rule(${rule})
+    - set_rate(${rate})
+    - set_target_error(${target_error})
+    - set_window(${window})
+    - set_max_codeword(${max_codeword})
+
+documentation: |-
+  Asks the receivers for erasure counts over ZeroMQ at the end of each window, and sets an Erasure Encoder's rate. A receiver is a Responder block or "bec-learn receive".
+
+  Input:
+    query: From the Erasure Encoder.
+
+  Output:
+    rate: Back to the Erasure Encoder.
+    window: A dictionary for each window, with its frames, erased, estimate and rate.
+    status: A dictionary of estimate, rate, queries and feedback (ok, lost or none).
+
+  Parameters:
+    A field left at auto or 0 takes its default. Strategy, rule, fixed rate, target error, window and longest codeword can change at run time.
+    Feedback: The receiver's address. Separate several with commas: the rate then serves the worst. Empty sends one way, at a fixed rate.
+    Strategy: Where the windows end. Streams default to periodic. Estimate-then-transmit, arithmetic and optimised plan for a horizon.
+    Rule: How counts become a rate. Files default to frugal, which places its own windows, and streams to tracking.
+    Fixed rate: k/n for the fixed rule, such as 8/12.
+    Target error: The share of codewords that may fall short (0.01).
+    Window: The frames in a periodic window (256).
+    Longest codeword: In frames (64 for a stream).
+    Horizon: The frames to plan for. A file that the encoder reads itself gives its own.
+    Queries: How many the optimised or arithmetic strategy may use.
+    Key file: From "bec-learn keygen". The encoder needs the same.
+    Run record: Where to write the settings and windows, for "bec-learn report".
+    Timeout: When a file gives up on a silent receiver or a dead channel.
+
+file_format: 1

@@ -1,0 +1,53 @@
+id: bec_learn_status_history
+label: Status History
+category: '[BEC Learn]/Display'
+flags: [python, throttle]
+
+parameters:
+  - id: names
+    label: Names
+    dtype: string
+    default: estimate, rate
+  - id: length
+    label: Length
+    dtype: int
+    default: '300'
+  - id: scale
+    label: Scale
+    dtype: real
+    default: '1'
+    hide: ${ 'part' if scale == 1 else 'none' }
+
+inputs:
+  - domain: message
+    id: status
+
+outputs:
+  - domain: stream
+    dtype: float
+    vlen: ${ length }
+    multiplicity: ${ max(1, len(names.replace(',', ' ').split())) }
+
+asserts:
+  - ${ len(names.replace(',', ' ').split()) > 0 }
+  - ${ length >= 2 }
+
+templates:
+  imports: from gr_bec_learn import radio
+  make: radio.StatusHistory(${names}, ${length}, ${scale})
+
+documentation: |-
+  Makes scrolling plots of the other blocks' status, in a QT GUI Vector Sink with an X step of 0.1 s.
+
+  Input:
+    status: Dictionaries, from one status port or several.
+
+  Output:
+    For each name, ten vectors a second: its latest values, oldest first, 0.1 s apart.
+
+  Parameters:
+    Names: The entries to follow, such as erasure_rate, estimate, rate or goodput.
+    Length: The values in a vector.
+    Scale: Multiplies every value.
+
+file_format: 1

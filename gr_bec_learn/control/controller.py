@@ -70,6 +70,12 @@ class Controller:
         short = [(self._dimension(n), n)] * (codewords - longer)
         return [(self._dimension(n + 1), n + 1)] * longer + short if longer else short
 
+    def unrounded(self, n: int) -> float:
+        """The k for n frames before the paper's rule rounds it down, as its analysis has it."""
+        if not self._rules:
+            return self._dimension(n)
+        return min([rule.unrounded(n) for rule in self._rules.values()])
+
     def lengths(self, longest: int) -> tuple[int, ...]:
         """The n that protects each k = 1, 2, … to the target, while n is at most ``longest``."""
         longest = self._capped(longest)

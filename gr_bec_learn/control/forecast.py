@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,13 @@ _RESOLUTION = 512
 _TINY = 1e-9
 
 
+class Quantile(NamedTuple):
+    k: float
+    """Before rounding down."""
+    error: float
+    """The chance that the rounded k falls short."""
+
+
 class Forecast:
     """The distribution of the next codeword's arrivals, from the counts of earlier ones.
 
@@ -72,8 +80,8 @@ class Forecast:
         """Arrivals to expect of one frame, counting a burst of them as one."""
         return float(self._weights @ self._level) / self._spread
 
-    def dimension(self, n: int, error: float) -> float:
-        """The k that the arrivals fall short of with the given chance, before rounding down.
+    def quantile(self, n: int, error: float) -> Quantile:
+        """The k that the arrivals fall short of with the given chance.
 
         It stops at the k that delivers most, since more would only add failures.
         """
@@ -86,11 +94,18 @@ class Forecast:
         else:
             between = error / above
         richest = 1 + int(((_steps(parts)[0] + 1) * (1 - at_most[:-1])).argmax())
-        unrounded = min(k + between, min(k, richest) + 0.999)
-        return unrounded if parts == n else min(n, max(0.0, (unrounded - 1) * n / parts))
+        chosen = min(k, richest)
+        unrounded = min(k + between, chosen + 0.999)
+        if parts < n:
+            unrounded = min(n, max(0.0, (unrounded - 1) * n / parts))
+        return Quantile(unrounded, float(at_most[chosen - 1]) if chosen else 0.0)
 
     def learn(self, counts: Counts) -> None:
         """Weigh the models by what they predicted for a window, then move the levels."""
+        if not self.informed and len(counts) > 1:
+            # Half of the first window sets the levels, so that the other half can test them.
+            self.learn(counts[: len(counts) // 2])
+            counts = counts[len(counts) // 2 :]
         frames, erased = np.array(counts, dtype=float).T
         arrived = frames - erased
         if self.informed:
@@ -98,12 +113,11 @@ class Forecast:
             expected = self._averages[:, None] * frames
             reach = _CLIP * np.sqrt(expected * ((1 - self._averages) * self._spread)[:, None]) + 1
             arrived = np.minimum(np.maximum(arrived, expected - reach), expected + reach)
-        age = frames[::-1].cumsum()[::-1]
-        weight = np.exp((frames - age) / _MEMORIES[:, None])
-        kept = np.exp(-age[0] / _MEMORIES)
-        self._frames = self._frames * kept + weight @ frames
+        lengths = tuple(frames for frames, _ in counts)
+        kept, weight, added, squares = (_ageing if len(counts) > 64 else _known_ageing)(lengths)
+        self._frames = self._frames * kept + added
         self._arrived = self._arrived * kept + (weight * arrived).sum(axis=1)
-        self._squares = self._squares * kept * kept + (weight * weight) @ frames
+        self._squares = self._squares * (kept * kept) + squares
         self._set_levels()
 
     def _set_weights(self, weights: Array) -> None:
@@ -125,7 +139,9 @@ class Forecast:
         logs = np.log(self._weights) * kept + _LOG_PRIOR * (1 - kept)
         for n, seen in arrivals.items():
             prediction = self._prediction(n)
-            logs += np.log(prediction[:, seen] + _OUTLIER / prediction.shape[1]).sum(axis=1)
+            logs += np.log(prediction.T.take(seen, axis=0) + _OUTLIER / prediction.shape[1]).sum(
+                axis=0
+            )
         weights = np.exp(logs - logs.max())
         self._set_weights(weights * ((1 - _SWITCH) / weights.sum()) + _SWITCH * _PRIOR)
 
@@ -146,6 +162,18 @@ class Forecast:
             variance = parts * self._level * (1 - self._level)
             spread = np.maximum(spread * parts / n, np.minimum(1, 0.5 / variance))
         return _polya(parts, self._level, np.minimum((spread - 1) / max(parts - 1, 1), 0.95))
+
+
+def _ageing(lengths: tuple[int, ...]) -> tuple[Array, Array, Array, Array]:
+    """For each memory: the share that outlives a window, the weight of each of its codewords,
+    and the sums of those weights and of their squares over its frames."""
+    frames = np.array(lengths, dtype=float)
+    age = frames[::-1].cumsum()[::-1]
+    weight = np.exp((frames - age) / _MEMORIES[:, None])
+    return np.exp(-age[0] / _MEMORIES), weight, weight @ frames, (weight * weight) @ frames
+
+
+_known_ageing = lru_cache(maxsize=16)(_ageing)
 
 
 @lru_cache(maxsize=_RESOLUTION)

@@ -33,6 +33,10 @@ class Rule(ABC):
     def dimension(self, n: int) -> int:
         """The k for a codeword of n frames; 0 if none meets the target."""
 
+    def unrounded(self, n: int) -> float:
+        """The same as a real number, from a rule that chooses a rate and not a k."""
+        return self.dimension(n)
+
     def dimensions(self, longest: int) -> list[int]:
         """The k for each n from 1 to ``longest``."""
         return [self.dimension(n) for n in range(1, longest + 1)]
@@ -74,9 +78,11 @@ class PaperRule(CountingRule):
         self._z = inverse_tail(target_error)
 
     def dimension(self, n: int) -> int:
+        return math.floor(self.unrounded(n))
+
+    def unrounded(self, n: int) -> float:
         backoff = self._z * deviation(self.estimate) / math.sqrt(self.frames)
-        k = n * (self.frames - self.erased) / self.frames - n * backoff
-        return min(n, max(0, math.floor(k)))
+        return min(n, max(0, n * (self.frames - self.erased) / self.frames - n * backoff))
 
 
 class CalibratedRule(CountingRule):

@@ -8,14 +8,14 @@ from itertools import groupby
 
 import numpy as np
 
-from gr_bec_learn.control.forecast import Forecast
+from gr_bec_learn.control.forecast import Forecast, Quantile
 from gr_bec_learn.control.rules import Counts, Rule
 
 _ANCHORS = (1, 2, 4, 8, 20, 64, 256, 1024, 4096, 16_384)
 _OUTAGE = 12.0
 """A silence is an outage once this many independent arrivals are overdue."""
-_AIM = 0.85
-"""The target is a ceiling and a run's error scatters about its aim, so the aim is lower."""
+_AIM = 0.8
+"""The target is a ceiling, and every sudden change costs failures that no forecast sees coming."""
 _GAIN = 0.07
 """How far one codeword that falls short lowers the log odds of the quantile."""
 _LEAST_TRIM, _MOST_TRIM = math.log(1 / 8), math.log(2)
@@ -36,7 +36,7 @@ class TrackingRule(Rule):
         self._aim = _AIM * target_error
         self._forecast = Forecast()
         self._trim = 0.0
-        self._known: dict[int, float] = {}
+        self._known: dict[int, Quantile] = {}
         self._silence = 0
         """Frames since the last codeword of which any arrived."""
         self._out = False
@@ -50,7 +50,7 @@ class TrackingRule(Rule):
         return self._forecast.erasure_rate if self._usable else 1.0
 
     def dimension(self, n: int) -> int:
-        return int(self._unrounded(n)) if self._usable else 0
+        return int(self._quantile(n).k) if self._usable else 0
 
     def dimensions(self, longest: int) -> list[int]:
         if not self._usable:
@@ -59,7 +59,7 @@ class TrackingRule(Rule):
         # stand for all.
         anchors = [n for n in _ANCHORS if n < longest] + [longest]
         arrival = 1 - self.estimate
-        margins = [n * arrival - self._unrounded(n) for n in anchors]
+        margins = [n * arrival - self._quantile(n).k for n in anchors]
         lengths = np.arange(1, longest + 1)
         curve = lengths * arrival - np.interp(np.sqrt(lengths), np.sqrt(anchors), margins)
         return list(np.minimum(curve + 1e-9, lengths).astype(int).tolist())
@@ -89,24 +89,31 @@ class TrackingRule(Rule):
     def _usable(self) -> bool:
         return self._forecast.informed and not self._out
 
-    def _unrounded(self, n: int) -> float:
+    def _quantile(self, n: int) -> Quantile:
         if n not in self._known:
             if len(self._known) >= 1024:
                 self._known.clear()
             odds = self._aim / (1 - self._aim) * math.exp(self._trim)
-            self._known[n] = self._forecast.dimension(n, odds / (1 + odds))
+            self._known[n] = self._forecast.quantile(n, odds / (1 + odds))
         return self._known[n]
 
     def _learn(self, counts: Counts) -> None:
         self._latest = copy.copy(self._forecast), self._trim, counts
         if self._forecast.informed:
-            tried = [(k, n - erased) for n, erased in counts if (k := int(self._unrounded(n)))]
-            allowed = self._aim * len(tried)
-            excess = min(sum(arrived < k for k, arrived in tried) - allowed, _MOST_MISSES)
-            step = _GAIN * excess / max(1.0, allowed)
-            self._trim = min(_MOST_TRIM, max(_LEAST_TRIM, self._trim - step))
+            self._adjust_trim(counts)
         self._forecast.learn(counts)
         self._known.clear()
+
+    def _adjust_trim(self, counts: Counts) -> None:
+        """Compare the failures that this rule's k would have met with those that it expected."""
+        missed = expected = 0.0
+        for n, erased in counts:
+            k, error = self._quantile(n)
+            missed += n - erased < int(k)
+            expected += error
+        expected *= math.exp(-self._trim)
+        step = _GAIN * min(missed - expected, _MOST_MISSES) / max(1.0, expected)
+        self._trim = min(_MOST_TRIM, max(_LEAST_TRIM, self._trim - step))
 
     def _unlearn(self) -> Counts:
         """Take back the latest window, in which an outage turns out to have begun."""

@@ -22,7 +22,7 @@ Pattern = NDArray[np.bool_]
 
 
 class Score(NamedTuple):
-    delivered: int
+    delivered: float
     block_error: float
 
 

@@ -43,8 +43,9 @@ class Window(NamedTuple):
     estimate: float | None
     """The erasure rate as it was believed when the window was sent."""
     rate: float
-    source_symbols: int
-    delivered: int
+    source_symbols: float
+    delivered: float
+    """Both are whole, except for the paper's rule with the step code."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,7 +181,7 @@ def _copy(
 
 
 class Totals(NamedTuple):
-    delivered: int
+    delivered: float
     failed: int
     """Frames in codewords that fell short."""
     erased: int
@@ -194,11 +195,14 @@ def run_trial(
 ) -> Totals:
     """Send windows of these lengths, telling the controller each one's counts."""
     longest = longest_codeword(controller.settings.code)
+    step = controller.settings.code == "step"
     start = delivered = failed = erased = 0
     counts: list[tuple[int, int]] = []
     for length in lengths:
         controller.observe(counts)
-        codewords = controller.split(length, longest)
+        codewords: list[Any] = controller.split(length, longest)
+        if step:
+            codewords = [(controller.unrounded(n), n) for _, n in codewords]
         outcomes = carrier.send_window(codewords)
         counts = []
         sent = got = lost = 0

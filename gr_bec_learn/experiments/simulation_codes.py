@@ -70,7 +70,10 @@ class IdealCode:
 
 
 class StepCode(IdealCode):
-    """The paper's approximation: a codeword decodes exactly when its rate is within capacity."""
+    """The paper's approximation: a codeword decodes exactly when its rate is within capacity.
+
+    Its k need not be whole.
+    """
 
     def __init__(self, channel: ErasureChannel, frames: int) -> None:
         super().__init__(channel, frames)

@@ -11,7 +11,7 @@ from gr_bec_learn.control.controller import Controller
 from gr_bec_learn.control.strategies import windows_within
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.settings import Settings
-from gr_bec_learn.theory.exact import likely_counts
+from gr_bec_learn.theory.binomial import chances_above, likely_counts
 
 _NEGLIGIBLE = 1e-12
 
@@ -24,8 +24,6 @@ class Expectation(NamedTuple):
 
 def expectation(settings: Settings, erasure_rate: float) -> Expectation:
     """Ask the real controller what it sends after each likely count, and weigh the answers."""
-    from scipy.stats import binom
-
     settings = settings.for_simulation()
     if settings.rule == "tracking":
         raise InputError("the tracking rule depends on the order of the counts: simulate it")
@@ -42,7 +40,7 @@ def expectation(settings: Settings, erasure_rate: float) -> Expectation:
                     expected[codeword] = expected.get(codeword, 0) + times * chance
         k, n = np.array(list(expected)).T
         weights = np.array(list(expected.values()))
-        errors = binom.sf(n - k, n, erasure_rate)
+        errors = chances_above(n - k, n, erasure_rate)
         delivered += float(weights @ (k * (1 - errors)))
         failed += float(weights @ (n * errors))
         seen += length

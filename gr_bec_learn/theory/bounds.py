@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gr_bec_learn.theory.binomial import Array, chances_above, chances_of
 from gr_bec_learn.theory.checks import check_erasure_rate, check_range, whole
-
-Array = NDArray[np.float64]
 
 _HALVINGS = 1100
 """After this many, any double is zero."""
@@ -31,15 +29,14 @@ def error_bounds(erasure_rate: float, n: int, k: float) -> tuple[float, float]:
 def error_bound_curves(erasure_rate: float, n: int, k: Array) -> tuple[Array, Array]:
     """Both bounds for many k at once, in time proportional to the range that k spans."""
     from scipy.signal import lfilter
-    from scipy.stats import binom
 
     spare = np.floor(n - k).astype(np.int64)
     part = n - k - spare
     first = int(spare.min()) - _HALVINGS
-    chances = binom.pmf(np.arange(first, int(spare.max()) + _HALVINGS + 1), n, erasure_rate)
+    chances = chances_of(np.arange(first, int(spare.max()) + _HALVINGS + 1), n, erasure_rate)
     # The chance of each count of erasures, halved for each step that it lies from `spare`.
     at_or_below = lfilter([1], [1, -0.5], chances)[spare - first]
     above = lfilter([0, 0.5], [1, -0.5], chances[::-1])[::-1][spare - first]
-    too_many = binom.sf(spare, n, erasure_rate)
+    too_many = chances_above(spare, n, erasure_rate)
     lower, upper = too_many - above * 2**part, too_many + at_or_below / 2**part
     return np.clip(lower, 0, 1), np.clip(upper, 0, 1)

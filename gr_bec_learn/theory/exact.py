@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gr_bec_learn.theory.bounds import Array, error_bound_curves
+from gr_bec_learn.theory.binomial import Array, likely_counts
+from gr_bec_learn.theory.bounds import error_bound_curves
 from gr_bec_learn.theory.checks import check_erasure_rate, check_error, check_range, whole
 from gr_bec_learn.theory.closed_form import backoff_for_error
-from gr_bec_learn.theory.normal import deviation
 
 MAX_EXACT = 10**9
 _TIE = 1e-13
@@ -66,15 +64,6 @@ def exact_windows_yield(erasure_rate: float, windows: Iterable[int], target_erro
             total += exact_pilot_yield(erasure_rate, seen + length, seen, backoff)
         seen += length
     return total
-
-
-def likely_counts(erasure_rate: float, frames: int) -> tuple[NDArray[np.int64], Array]:
-    """The counts of erasures that hold all but about 10⁻¹⁸ of the chance, and their chances."""
-    from scipy.stats import binom
-
-    mean, reach = frames * erasure_rate, 9 * deviation(erasure_rate) * math.sqrt(frames) + 30
-    counts = np.arange(max(0, int(mean - reach)), min(frames, int(mean + reach)) + 1)
-    return counts, binom.pmf(counts, frames, erasure_rate)
 
 
 def _after_pilot(horizon: int, pilot_length: int) -> int:

@@ -28,7 +28,7 @@ def query_frontier(effort: Effort) -> list[Panel]:
         erasure_guess=ERASURE_RATE,
         seed=effort.seed,
     )
-    budgets = list(range(1, 17))
+    budgets = [1, 2, 3, 4, 5, 6, 8, 10, 13, 16]
     tried = [1, 2, 3, 5, 8, 13]
     link = ERASURE_RATE, HORIZON, TARGET
 
@@ -40,7 +40,7 @@ def query_frontier(effort: Effort) -> list[Panel]:
         return theory.regret(theory.windows_yield(ERASURE_RATE, windows, TARGET), *link)
 
     def sample(settings: Settings) -> Point:
-        result = simulate(settings, BinaryErasureChannel(ERASURE_RATE), effort.trials(3000))
+        result = simulate(settings, BinaryErasureChannel(ERASURE_RATE), effort.trials(2000))
         return Point(result.regret or 0, result.regret_interval or (0, 0))
 
     panels = []
@@ -58,31 +58,31 @@ def query_frontier(effort: Effort) -> list[Panel]:
             queries = len(list(windows_within(plan))) - 1
             series.append(Series(strategy, "optimum", colour, [queries], [regret(plan)]))
         title = f"δ = 0.3, T = 16,383, target 0.01: {title}"
-        panels.append(Panel(title, "queries", "regret (symbols)", series, "y"))
+        panels.append(Panel(title, "queries", "regret (symbols)", series, y_range=(0, 1300)))
     return panels
 
 
 def target_against_achieved(effort: Effort) -> list[Panel]:
     geometric = Settings(code="ideal", horizon=HORIZON, seed=effort.seed)
     periodic = replace(geometric, window=256, max_codeword=64, horizon=4 * HORIZON)
+    short = "windows of 256, codewords of 64"
     return [
-        _achieved("bec:0.3", "geometric windows", geometric, effort.trials(2000), 400),
-        _achieved(
-            "burst:0.2,4", "windows of 256, codewords of 64", periodic, effort.trials(20), 20
-        ),
+        _achieved("bec:0.3", "geometric windows", geometric, effort.trials(2000)),
+        _achieved("bec:0.3", short, periodic, effort.trials(8)),
+        _achieved("burst:0.2,4", short, periodic, effort.trials(8)),
     ]
 
 
-def _achieved(spec: str, title: str, base: Settings, trials: int, tracking_trials: int) -> Panel:
+def _achieved(spec: str, title: str, base: Settings, trials: int) -> Panel:
     channel = parse_channel(spec)
     series = [Series("on target", "reference", GREY, _TARGETS, _TARGETS)]
-    for colour, rule in enumerate(("calibrated", "paper", "tracking")):
+    rules = ("calibrated", "paper", "tracking") if base.window else ("calibrated", "paper")
+    for colour, rule in enumerate(rules):
         plans = [replace(base, rule=rule, target_error=target) for target in _TARGETS]
-        if rule != "tracking" and isinstance(channel, BinaryErasureChannel):
+        if not base.window:
             exact = [expectation(plan, channel.erasure_rate).block_error for plan in plans]
             series.append(Series(f"{rule}, exact sum", "computed", colour, _TARGETS, exact))
-        count = min(trials, tracking_trials) if rule == "tracking" else trials
-        results = [simulate(plan, channel, count) for plan in plans]
+        results = [simulate(plan, channel, trials) for plan in plans]
         points = [Point(r.block_error, r.block_error_interval or (0, 1)) for r in results]
         series.append(simulated(f"{rule}, simulated", colour, _TARGETS, points))
     return Panel(f"{spec}, {title}", "target error", "block error", series, "xy", (1e-4, 1))

@@ -14,7 +14,7 @@ import numpy as np
 from gr_bec_learn import theory
 from gr_bec_learn.channels.models import BinaryErasureChannel
 from gr_bec_learn.control.strategies import windows_within
-from gr_bec_learn.experiments.figures.chart import GREY, Panel, Series
+from gr_bec_learn.experiments.figures.chart import Panel, Series
 from gr_bec_learn.experiments.figures.sampling import Effort, Point, paired_yield, simulated
 from gr_bec_learn.experiments.simulation import simulate
 from gr_bec_learn.settings import Settings
@@ -28,11 +28,11 @@ def bounds(effort: Effort) -> list[Panel]:
     erasure_rate, n = 0.3, 100
     ks = list(range(48, 86))
     lower, upper = zip(*(theory.error_bounds(erasure_rate, n, k) for k in ks), strict=True)
-    tried = list(range(55, 83, 3))
+    tried = list(range(58, 83, 3))
     points = []
     for k in tried:
         settings = Settings(code="binary", rate=(k, n), seed=effort.seed)
-        trials = effort.trials(6000 if k < 62 else 1500)
+        trials = effort.trials(2500 if k < 62 else 600)
         result = simulate(settings, BinaryErasureChannel(erasure_rate), trials, windows=[n])
         points.append(Point(result.block_error, result.block_error_interval or (0, 1)))
     series = [
@@ -84,11 +84,10 @@ def _pilot_series(
     limits = [theory.pilot_yield_bounds(HALF, HORIZON, *place[1:]) for place in curve]
     points = [
         paired_yield(
-            "step",
             theory.error_for_backoff(HALF, length, backoff),
             [length, HORIZON - length],
             effort,
-            1000,
+            600,
         )
         for _, length, backoff in tried
     ]
@@ -96,7 +95,7 @@ def _pilot_series(
     return [
         Series("best binary code, upper bound", "bound", 3, x, [high for _, high in limits]),
         Series("best binary code, lower bound", "bound", 4, x, [low for low, _ in limits]),
-        Series("step approximation, exact sum", "computed", 2, x, exact),
+        Series("step approximation, exact sum", "reference", 2, x, exact),
         Series("step approximation, closed form", "computed", 0, x, closed),
         simulated("step approximation, simulated", 0, [place[0] for place in tried], points),
         Series(f"optimum, at {best[0]:.4g}", "optimum", 1, [best[0]], [peak]),
@@ -108,7 +107,7 @@ def best_pilot_length(effort: Effort) -> list[Panel]:
     lengths = np.rint(np.geomspace(20, 16_000, 28)).astype(int) | 1
     # What a frame yields after a pilot does not depend on the horizon, so one sweep serves all.
     exact = [theory.exact_pilot_yield(HALF, 2 * n, n, 0) / n for n in lengths.tolist()]
-    found = [paired_yield("step", HALF, [n, n], effort, 1000).value / n for n in lengths.tolist()]
+    found = [paired_yield(HALF, [n, n], effort, 1000).value / n for n in lengths.tolist()]
 
     def peaks(each_frame: list[float]) -> list[float]:
         """The top of a parabola through the points around the best, for each horizon."""
@@ -140,7 +139,7 @@ def regret(effort: Effort) -> list[Panel]:
     for colour, strategy in enumerate(("estimate-then-transmit", "arithmetic", "geometric")):
         exact = [exact_regret(strategy, horizon) for horizon in horizons]
         points = [
-            paired_yield("step", HALF, _odd_windows(strategy, horizon), effort, 500).short_of(
+            paired_yield(HALF, _odd_windows(strategy, horizon), effort, 300).short_of(
                 theory.oracle_yield(HALF, horizon, HALF)
             )
             for horizon in tried
@@ -148,8 +147,6 @@ def regret(effort: Effort) -> list[Panel]:
         name = f"{strategy}, slope {slope(horizons, exact):.3f}"
         series.append(Series(name, "computed", colour, horizons, exact))
         series.append(simulated(f"{strategy}, simulated", colour, tried, points))
-    root = [0.35 * horizon**0.5 for horizon in horizons]
-    series.append(Series("slope 1/2", "reference", GREY, horizons, root))
     title = "Regret under the step approximation: δ = 0.5, no back-off"
     return [Panel(title, "horizon", "regret (symbols)", series, "xy")]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,19 +57,17 @@ class _Mirror(ErasureChannel):
         return ~self._original.erasures(count)
 
 
-def paired_yield(
-    code: str, target_error: float, windows: Sequence[int], effort: Effort, pairs: int
-) -> Point:
-    """The yield of the paper's rule at an erasure rate of one half, from mirrored pairs of trials.
+def paired_yield(target_error: float, windows: Sequence[int], effort: Effort, pairs: int) -> Point:
+    """The yield of the paper's rule and step code at δ = 0.5, from mirrored pairs of trials.
 
     There a pattern and its opposite are equally likely. When one fails the other tends to
     decode, so the pair's mean scatters far less than either.
     """
     horizon = sum(windows)
-    settings = Settings(rule="paper", code=code, target_error=target_error).for_simulation()
-    settings = replace(settings, horizon=horizon)
+    settings = Settings(rule="paper", code="step", target_error=target_error, horizon=horizon)
+    settings = settings.for_simulation()
 
-    def delivered(channel: ErasureChannel) -> int:
+    def delivered(channel: ErasureChannel) -> float:
         carrier = open_carrier(settings, channel, horizon, 0)
         return run_trial(Controller(settings), carrier, windows).delivered
 

@@ -120,7 +120,9 @@ def simulate(
         erased += totals.erased
         if on_trial:
             on_trial()
-    independent = trials > 1 and channel.length is None
+    intervals: tuple[Interval | None, Interval | None] = None, None
+    if trials > 1 and channel.length is None:
+        intervals = _intervals(delivered, errors, settings, first)
     oracle = None
     if isinstance(channel, BinaryErasureChannel):
         target = settings.target_error or DEFAULT_TARGET_ERROR
@@ -129,9 +131,9 @@ def simulate(
         settings=settings,
         trials=int(trials),
         delivered=float(np.mean(delivered)),
-        delivered_interval=mean_interval(delivered, horizon) if independent else None,
+        delivered_interval=intervals[0],
         block_error=float(np.mean(errors)),
-        block_error_interval=_error_interval(errors) if independent else None,
+        block_error_interval=intervals[1],
         erased=erased / int(trials),
         queries=len(first) - 1,
         oracle=oracle,
@@ -156,8 +158,7 @@ def checked(settings: Settings, channel: ErasureChannel, trials: int) -> Setting
         )
     settings = replace(settings, horizon=horizon).for_simulation()
     periodic = settings.window if settings.strategy == "periodic" else None
-    caps = (horizon, periodic, settings.max_codeword, settings.rate and settings.rate[1])
-    if horizon // min(cap for cap in caps if cap) > MAX_CODEWORDS:
+    if horizon // _codeword_length(periodic or horizon, settings) > MAX_CODEWORDS:
         raise InputError(
             f"a trial holds at most {MAX_CODEWORDS:,} codewords: shorten the horizon, or "
             "lengthen the windows and codewords"
@@ -231,11 +232,29 @@ def mean_interval(values: Sequence[float], most: float = math.inf) -> Interval:
     return max(0.0, mean - reach), min(float(most), mean + reach)
 
 
-def _error_interval(errors: Sequence[float]) -> Interval:
-    # When no trial fails, or all do, the sample has no spread; Clopper and Pearson's bound holds.
+def _intervals(
+    delivered: Sequence[float], errors: Sequence[float], settings: Settings, rows: list[Window]
+) -> tuple[Interval, Interval]:
+    """Student's intervals, widened for an outcome that is too rare to have been seen.
+
+    Its chance is at most Clopper and Pearson's bound for none in so many trials.
+    """
+    horizon = int(settings.horizon or 0)
+    (least, most), (low, high) = mean_interval(delivered, horizon), mean_interval(errors, 1)
     unseen = 1 - 0.025 ** (1 / len(errors))
-    if max(errors) == 0:
-        return 0.0, unseen
-    if min(errors) == 1:
-        return 1 - unseen, 1.0
-    return mean_interval(errors, 1)
+    longest = max(rows, key=lambda row: row.frames)
+    n = _codeword_length(longest.frames, settings)
+    if max(errors) * horizon < n / 2:  # No long codeword failed.
+        least, high = (
+            max(0.0, least - unseen * n * longest.rate),
+            min(1, high + unseen * n / horizon),
+        )
+    elif min(errors) == 1:  # Every codeword did.
+        most, low = unseen * sum(row.source_symbols for row in rows), 1 - unseen
+    return (least, most), (low, high)
+
+
+def _codeword_length(frames: int, settings: Settings) -> int:
+    """The length that the settings allow a codeword in a window of so many frames."""
+    caps = (settings.max_codeword, settings.rate and settings.rate[1])
+    return min([frames, *(cap for cap in caps if cap)])

@@ -40,10 +40,11 @@ def test_intervals_cover_the_truth_nineteen_times_in_twenty():
     assert 0.9 < np.mean([low <= truth <= high for low, high in intervals]) < 0.99
 
 
-def test_no_failures_do_not_claim_a_certain_zero():
-    result = simulate(IDEAL, parse_channel("bec:1"), 100)
-    assert result.delivered == result.block_error == 0
-    assert result.block_error_interval == approx((0, 0.0362), abs=1e-4)
+def test_intervals_allow_for_a_failure_that_few_trials_do_not_show():
+    result, exact = simulate(IDEAL, BEC, 5), expectation(replace(IDEAL, horizon=16_383), 0.3)
+    assert result.block_error == 0
+    assert result.block_error_interval == approx((0, (1 - 0.025**0.2) / 2), abs=1e-4)
+    assert result.delivered_interval[0] < exact.delivered - 1000
 
 
 @pytest.mark.parametrize("windows", [[1, 2, 4, 8, 16], [16, 500]])

@@ -1,0 +1,118 @@
+"""What the fuzzer and the tests feed with arbitrary bytes. None of these may raise.
+
+Checksums and JSON syntax would stop nearly every mutation at the door, so each target also
+builds well-formed frames and messages from its input.
+"""
+
+import contextlib
+import json
+import struct
+import zlib
+
+from gr_bec_learn import RunError, Settings
+from gr_bec_learn.link import Key, frame, messages
+from gr_bec_learn.link.file_sender import FileSender
+from gr_bec_learn.link.file_steering import FileSteering
+from gr_bec_learn.link.receiver import Receiver
+from gr_bec_learn.link.stream_sender import StreamSender
+from gr_bec_learn.link.stream_steering import StreamSteering
+
+KEY = Key(bytes(32))
+_EDGES = [2**32 - 1, 2**31, 2**20 + 1, 2**19, 65_535, 8192, 1025, 256]
+
+
+def _numbers(data):
+    """Small numbers mostly, and now and then one at a limit."""
+    return [_EDGES[byte - 248] if byte >= 248 else byte for byte in data]
+
+
+def _sealed(body):
+    return body + zlib.crc32(body).to_bytes(4, "big")
+
+
+def _triples(numbers):
+    return [numbers[place : place + 3] for place in range(0, len(numbers) - 2, 3)]
+
+
+def parsers(data):
+    for key in (None, KEY):
+        with contextlib.suppress(frame.FrameError):
+            frame.parse(_sealed(data), key)
+    with contextlib.suppress(messages.MessageError):
+        message = messages.decode(data)
+        assert messages.decode(messages.encode(message)) == message
+
+
+def receiver(data):
+    """A script of frames and queries, separated by 0xF7."""
+    now, patterns = 1.0, []
+
+    class Recorder:
+        window = staticmethod(json.dumps)
+        pattern = staticmethod(lambda fates: patterns.append(len(fates)))
+
+    wait = 0.5 if data[:1] > b"\x80" else None
+    target = Receiver(now, max_wait=wait, recorder=Recorder())
+    for step in data[1:].split(b"\xf7"):
+        if len(step) < 7:
+            continue
+        kind, flags = step[:2]
+        a, b, c, d, *rest = _numbers(step[2:])
+        now += (kind >> 5) ** 2 / 10
+        if kind & 4:
+            query = {"version": 1, "type": "query", "session": kind & 3, "file": bool(flags & 16)}
+            query |= {"window": a, "sent": b, "settle": flags & 1 or None}
+            query["codewords"] = _triples([c, d, *rest])
+            target.ask(json.dumps(query).encode(), now)
+        else:
+            header = struct.pack(">BBHIIIH", 1, flags, a & 0xFFFF, kind & 3, b, c, d & 0xFFFF)
+            target.receive([_sealed(header + step[7:])], now)
+        target.deliveries(now)
+        for _, reply in target.replies(now):
+            messages.decode(reply)  # It never says what a sender would refuse to read.
+        target.deadline()
+    target.close()
+
+
+def steering(data):
+    """A script of replies, separated by 0xF7, for a sender that obeys every order."""
+    mode, now, names = (data or b"\0")[0], 1.0, ["a", "b"]
+    rule = [None, "paper", "calibrated", "tracking"][mode & 3]
+    settings = Settings(symbol_size=4, rule=rule, window=rule and 24, max_codeword=12)
+    if mode & 4:
+        target = StreamSteering(settings, names, now)
+        sender = StreamSender(settings, target.current)
+    else:
+        target, sender = FileSteering(settings, names, now), FileSender(settings)
+    for step in data[1:].split(b"\xf7")[:12]:
+        if len(step) < 4:
+            continue
+        kind, (frames, erased, *rest) = step[0], _numbers(step[1:])
+        now += (kind >> 5) ** 2 / 4
+        if not sender.finished:
+            sender.push([b"data"] * 20, now)
+        if kind & 8:
+            sender.finish(now)
+        sender.frames(now, 10**6)
+        for query in sender.queries():
+            target.ask(query, now)
+        asked = target._newest
+        counts = [
+            [sent.frames - (given[0] > 240), given[1] % (sent.frames + 2), given[2] % (sent.k + 2)]
+            for sent, given in zip(asked.codewords, _triples(rest) * 1024, strict=False)
+        ]
+        reply = {"version": 1, "type": "reply", "session": asked.session, "window": asked.window}
+        reply |= {"receiver": kind & 16, "frames": frames, "erased": erased, "codewords": counts}
+        for bit, name in enumerate(names):
+            if kind >> bit & 1:
+                target.hear(name, json.dumps(reply | {"whole": bool(kind & 4)}).encode(), now)
+        try:
+            if order := target.order(now):
+                sender.obey(order)
+        except RunError:
+            break
+    target.close()
+    json.dumps(target.summary(), allow_nan=False)
+
+
+TARGETS = {"parsers": parsers, "receiver": receiver, "steering": steering}

@@ -1,9 +1,11 @@
 // A SoapySDR driver for tests: what one device transmits, every device on the same air receives,
-// in this process or another. It keeps to its sample rate, and adds noise and a DC offset.
+// in this process or another. It keeps to its sample rate, and adds noise.
 //
 // Device arguments:
 //   air=PATH      the file that holds the samples in flight (required)
-//   fault=KIND    open: cannot be opened; setup: no stream; unplug: streams fail after 0.5 s
+//   dc=LEVEL      a DC offset at the receiver
+//   fault=KIND    open: cannot be opened; setup: no stream; unplug: streams fail after 0.5 s;
+//                 mute: every read times out
 //
 // At a transmit gain of G dB, a signal of RMS 0.125 arrives with an SNR of G dB. Like some real
 // drivers, it sends only whole transfers, ignores the end of a burst and prints to stdout.
@@ -66,9 +68,10 @@ public:
         if (memory == MAP_FAILED)
             throw std::runtime_error("cannot map the air file");
         air = static_cast<Air*>(memory);
+        const float dc = args.count("dc") ? std::stof(args["dc"]) : 0;
         std::normal_distribution<float> normal(0, 0.125f / std::sqrt(2.0f));
         for (size_t i = 0; i < NOISE; i++)
-            noise.emplace_back(normal(random) + 0.02f, normal(random));
+            noise.emplace_back(normal(random) + dc, normal(random));
     }
 
     ~Loopback() override { munmap(air, sizeof(Air)); }
@@ -99,7 +102,13 @@ public:
         (way == SOAPY_SDR_TX ? staged : read) = air->written;
         played_until[way] = 0;
         started = now();
-        return reinterpret_cast<SoapySDR::Stream*>(this);
+        return reinterpret_cast<SoapySDR::Stream*>(&rate[way]);
+    }
+
+    void closeStream(SoapySDR::Stream* stream) override
+    {
+        if (stream == reinterpret_cast<SoapySDR::Stream*>(&rate[SOAPY_SDR_TX]))
+            air->written_at = 0;
     }
 
     int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int&, long long,
@@ -137,7 +146,7 @@ public:
             return SOAPY_SDR_OVERFLOW;
         }
         // A late transmitter is waited for, so that a busy machine does not break its bursts.
-        if (!waiting && now() < air->written_at + QUIET) {
+        if (fault == "mute" || (!waiting && now() < air->written_at + QUIET)) {
             rest(0.005);
             return SOAPY_SDR_TIMEOUT;
         }

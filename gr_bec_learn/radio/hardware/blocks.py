@@ -5,13 +5,15 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import filter, gr
 
 from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.radio.hardware.profile import Direction, Profile, load_profile
 from gr_bec_learn.radio.hardware.soapy import BurstQueue, Device, ZeroFill
 from gr_bec_learn.radio.hardware.virtual import VirtualReceiver, VirtualTransmitter
 from gr_bec_learn.radio.modem.graph import HierBlock
+
+_NOTCH_POLE = 0.9999
 
 
 class _Radio(HierBlock):
@@ -85,17 +87,20 @@ class RadioSink(_Radio):
 
 
 class RadioSource(_Radio):
-    """Receives samples."""
+    """Receives samples. A device's DC offset is taken out of them."""
 
     _direction = "receive"
 
     def _open(self) -> None:
         if self.profile.virtual is not None:
             self._tuner = self._outlet = VirtualReceiver(self.profile)
+            self.connect(self._outlet, self)
         else:
             self._tuner = Device(self.profile, self._direction)
             self.device = self._outlet = self._tuner.block
-        self.connect(self._outlet, self)
+            # With the two radios tuned a little apart, a DC offset lands on a data carrier.
+            notch = filter.iir_filter_ccd([1, -1], [1, -_NOTCH_POLE], False)
+            self.connect(self._outlet, notch, self)
 
     @property
     def samples(self) -> int:

@@ -195,7 +195,7 @@ def _virtual(table: Mapping[str, Any], kind: str) -> Virtual:
 
 def _driver(text: str) -> str:
     # Without a driver's name SoapySDR would search everywhere, the network included.
-    if not re.fullmatch(r"[\w.+-]+", text):
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", text):
         raise InputError(f"driver names a SoapySDR driver, such as hackrf, not {excerpt(text)}")
     return text.lower()
 

@@ -12,7 +12,7 @@ from gnuradio import gr
 from gr_bec_learn.errors import RunError
 
 START_LIMIT = 10.0
-STOP_LIMIT = 0.9
+STOP_LIMIT = 0.8
 
 _kept: set[object] = set()
 
@@ -27,10 +27,12 @@ class HierBlock(gr.hier_block2):
     def __init__(self, name: str, in_size: int, out_size: int) -> None:
         ports = [gr.io_signature(min(size, 1), min(size, 1), size) for size in (in_size, out_size)]
         super().__init__(name, *ports)
+        self._released = False
         _kept.add(self)
 
     def release(self) -> None:
-        """Let the block be collected, once its flowgraph will not run again."""
+        """Let the block be collected, as its flowgraph will not start again."""
+        self._released = True
         _kept.discard(self)
 
 
@@ -51,10 +53,11 @@ class Graph:
 
     def close(self) -> None:
         atexit.unregister(self.close)
+        for block in self._chain:
+            if isinstance(block, HierBlock):
+                block.release()
+        # gr-soapy's source does not stop while its device times out.
         if self._top is not None and _finishes(self._stop, STOP_LIMIT):
-            for block in self._chain:
-                if isinstance(block, HierBlock):
-                    block.release()
             self._top, self._chain = None, ()
 
     def _stop(self) -> None:

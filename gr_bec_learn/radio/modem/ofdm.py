@@ -19,6 +19,7 @@ from gr_bec_learn.errors import InputError
 from gr_bec_learn.radio.modem import header, waveform
 from gr_bec_learn.radio.modem.graph import HierBlock, quieten
 from gr_bec_learn.radio.modem.tagged import PacketBlock
+from gr_bec_learn.radio.modem.triggers import ToneVeto
 from gr_bec_learn.radio.modem.waveform import (
     FFT_LENGTH,
     LENGTH_TAG,
@@ -62,6 +63,8 @@ class _Renewing(HierBlock):
         super().connect(*points)
 
     def _renew(self) -> None:
+        if self._released:
+            return
         self._stopping, self._parts = self._parts, ()  # Their threads may not have ended yet.
         try:
             for edge in self._message_edges:  # disconnect_all leaves these.
@@ -160,11 +163,13 @@ class OfdmReceiver(_Renewing):
         delay = _holding(_SAMPLES, blocks.delay(gr.sizeof_gr_complex, SYMBOL_LENGTH))
         oscillator = _holding(_SAMPLES, analog.frequency_modulator_fc(-2 / FFT_LENGTH))
         mixer = _holding(_SAMPLES, blocks.multiply_cc())
-        triggers = _holding(_SAMPLES, blocks.copy(gr.sizeof_char))
+        veto = _holding(_SAMPLES, ToneVeto())
         self.connect(self, samples, sync)
         self.connect(samples, delay, (mixer, 0), (demux, 0))
         self.connect((sync, 0), oscillator, (mixer, 1))
-        self.connect((sync, 1), triggers, (demux, 1))
+        self.connect(samples, (veto, 0))
+        self.connect((sync, 1), (veto, 1))
+        self.connect(veto, (demux, 1))
 
     def _read_headers(self, demux: Any) -> None:
         parser = header.HeaderParser(self._renew)

@@ -82,12 +82,25 @@ def test_a_device_gets_an_unbroken_stream_through_a_pause(links, opened, radio):
     radio.profile.write_text("buffer = 0.4\n" + radio.profile.read_text())  # For a busy machine.
     output = opened(links.RadioOutput(load_profile(radio.profile)))
     send(output, 5)
-    before = radio.state().samples
+    before = radio.state()
     time.sleep(1)
     send(output, 5)
     state = radio.state()
-    assert state.samples - before > 900_000
-    assert (state.underruns, state.clipped) == (0, 0)
+    assert state.samples - before.samples > 900_000
+    assert (state.underruns, state.clipped) == (before.underruns, 0)
+
+
+def test_a_devices_dc_offset_is_removed(radio):
+    from gnuradio import blocks, gr
+
+    from gr_bec_learn.radio.hardware.blocks import RadioSource
+
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(RadioSource(radio.profile, device_args="dc=1"), blocks.head(8, 150_000), sink)
+    top.run()
+    samples = np.array(sink.data())
+    assert samples[:100].mean() == pytest.approx(1, abs=0.05)
+    assert samples[-50_000:].mean() == pytest.approx(0, abs=0.005)
 
 
 def test_the_virtual_radio_needs_no_peer_and_outlives_either(links, opened, virtual):

@@ -171,6 +171,20 @@ def test_false_headers_swallow_no_frames(ofdm):
     assert demodulated(samples, ofdm.OfdmReceiver()) == frames
 
 
+def test_a_leaking_carrier_starts_no_frames(ofdm, monkeypatch):
+    """At this level the timing metric hovers at the threshold, and fires again and again."""
+    from gr_bec_learn.radio.modem import header
+
+    tried, check = [], header.checked_length
+    monkeypatch.setattr(header, "checked_length", lambda bits: tried.append(bits) or check(bits))
+    frames = random_frames(1048, 1048)
+    samples = np.pad(modulated(frames, ofdm.OfdmTransmitter()), 50_000) + waveform.noise_voltage(26)
+    samples *= np.exp(2j * np.pi * 0.0183 * np.arange(len(samples)))
+    samples += waveform.noise(np.random.default_rng(0), len(samples), 35)
+    assert demodulated(samples, ofdm.OfdmReceiver()) == frames
+    assert len(tried) < 10
+
+
 def test_a_header_with_no_room_for_a_frame_is_false():
     from gr_bec_learn.radio.modem.header import checked_length
 

@@ -5,10 +5,10 @@
 The peer is Python starting, importing Matplotlib and parsing the same records as JSON.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import asdict
 from pathlib import Path
 
@@ -41,11 +41,13 @@ def write_record(path, settings):
 
 
 def seconds(*arguments):
+    """CPU time, which other work on the machine disturbs less than the clock's."""
     times = []
     for _ in range(3):
-        start = time.perf_counter()
+        start = os.times()
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True, timeout=300)
-        times.append(time.perf_counter() - start)
+        end = os.times()
+        times.append(sum(end[2:4]) - sum(start[2:4]))
     return min(times)
 
 
@@ -61,7 +63,7 @@ def main():
             peer, size = seconds("-c", PEER, *paths), page.stat().st_size
             rows.append((name, f"{taken:.1f}", f"{taken / peer:.1f}", f"{size / 1000:.0f}"))
             within &= taken < 10 and size < 2e6
-    print(table([f"{FRAMES:,} frames a run", "seconds", "times the peer", "kB"], rows))
+    print(table([f"{FRAMES:,} frames a run", "CPU seconds", "times the peer", "kB"], rows))
     return 0 if within else 1
 
 

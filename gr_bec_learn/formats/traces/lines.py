@@ -12,6 +12,8 @@ MAX_FRAMES = 10**8
 HEAD = 100
 """The lines in which titles and a header are looked for."""
 
+DATE = re.compile(r"[0-9]+([-/.:])[0-9]+\1[0-9]")
+
 LOST, RECEIVED, SEQ, STATUS = "lost", "received", "seq", "status"
 
 _NAMES = {

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.formats.text import excerpt
 from gr_bec_learn.formats.traces.lines import (
+    DATE,
     HEAD,
     LOST,
     RECEIVED,
@@ -65,22 +66,23 @@ def find_table(lines: Sequence[Line], chosen: Mapping[str, str]) -> Table | None
     wanted = {name.strip().casefold(): role for role, name in chosen.items()}
     unnamed = None
     for index, line in enumerate(lines[: min(HEAD, len(lines) - 1)]):
-        if not re.search(r"[^\W\d]", line.text[:1000]):
+        if not re.search(r"[^\W\d]", line.text[:1000]) and not DATE.match(line.text):
             break
         sample = lines[index + 1 : index + HEAD]
         for delimiter in _DELIMITERS:
             names = _first_row([line._replace(text=line.text.partition(" # ")[0])], delimiter)
-            if not _is_header(names, _first_row(sample, delimiter), delimiter, bool(wanted)):
+            row = _first_row(sample, delimiter)
+            if not _is_header(names, row, delimiter, bool(wanted)):
                 continue
             roles = [wanted.get(name.casefold()) if wanted else role_of(name) for name in names]
             # Words above plain values are a title, even if as many and one of them is "loss".
-            prose = delimiter == " " or not any(roles)
+            prose = delimiter == " " or not any(roles) or len(row) > len(names) + 1
             if prose and not wanted and not all(roles) and reads_as_values(sample):
                 continue
             table = Table(names, roles, lines[index + 1 :], delimiter)
             if any(roles):
                 return table
-            if len(_first_row(sample, delimiter)) == len(names):
+            if len(row) == len(names):
                 unnamed = unnamed or table
     if wanted:
         listed = f"; the columns are {_listed(unnamed.names)}" if unnamed else ""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.formats.traces.lines import (
+    DATE,
     HEAD,
     LOST,
     RECEIVED,
@@ -27,7 +28,6 @@ from gr_bec_learn.formats.traces.sequences import sequence_pattern
 
 _VALUE = re.compile(r"""[^\s,;|()\[\]"']+""")
 _NO_VALUE = re.compile("na|nan|null|none|inf|infinity|#.*", re.IGNORECASE)
-_DATE = re.compile(r"[0-9]+([-/.:])[0-9]+\1[0-9]")
 _OPPOSITE_LEGEND = re.compile(
     r"\b(1 ?(=|means) ?(received|ok|delivered|success)|0 ?(=|means) ?(lost|erased|dropped))",
     re.IGNORECASE,
@@ -51,6 +51,8 @@ def values_pattern(
     if all(named_fate(value.text) is not None for value in values):
         return np.array([named_fate(value.text) for value in values], bool)
     _check_not_table(body)
+    if role == LOST and "loss" in titles[-1].text.lower().split():
+        role = None  # "Packet loss" is a title, but "lost" may head the numbers that were lost.
     if role in (LOST, STATUS) or (role != SEQ and _mostly_bits(values)):
         stray = next(value for value in values if _digits(value.text) is None)
         found = re.search("[^01]", stray.text) if len(stray.text) > 20 else None
@@ -85,7 +87,7 @@ def _is_title(lines: Sequence[Line], index: int) -> bool:
         return False
     if re.search(r"[^\W\d_]{2}", re.sub(r"\b0[xX][0-9a-fA-F]+", "", text)):
         return len(re.findall("[01]", text)) < 0.75 * len(re.findall(r"\w", text))
-    return bool(_DATE.match(text))
+    return bool(DATE.match(text))
 
 
 def _values(lines: Sequence[Line]) -> list[Line]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Protocol
 
 from gr_bec_learn.codes.arguments import Bytes, Integers
@@ -13,7 +14,7 @@ ALIGNMENT = 64
 """The rows of a basis, and the strips of the FFT, are a multiple of this many bytes wide."""
 
 
-class Backend(Protocol):
+class Backend(Hashable, Protocol):
     """galois and the kernels both do this, with the same result byte for byte.
 
     The FFT's `work` has the shape (cosets, degree, bytes). The symbol at position p of a coset
@@ -41,13 +42,7 @@ class Backend(Protocol):
         """
 
     def scatter(
-        self,
-        symbols: Bytes,
-        start: int,
-        factors: Bytes,
-        places: Integers,
-        work: Bytes,
-        width: int,
+        self, symbols: Bytes, start: int, factors: Bytes, places: Integers, work: Bytes, width: int
     ) -> None:
         """Put a strip of symbols, times their factors, into `work`.
 
@@ -56,13 +51,7 @@ class Backend(Protocol):
         """
 
     def gather(
-        self,
-        symbols: Bytes,
-        start: int,
-        factors: Bytes,
-        places: Integers,
-        work: Bytes,
-        width: int,
+        self, symbols: Bytes, start: int, factors: Bytes, places: Integers, work: Bytes, width: int
     ) -> None:
         """As `scatter`, but from `work` to `symbols`."""
 

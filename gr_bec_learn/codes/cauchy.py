@@ -12,6 +12,7 @@ import functools
 import itertools
 import math
 import threading
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,30 +47,31 @@ _kept = threading.local()
 class Side:
     """The inputs or the outputs of a product: rows of an array, their points and their weights."""
 
-    planes: Bytes
-    """The shape is (symbols, degree, bytes)."""
     rows: Integers
     points: Integers
     weights: Integers
     """Logarithms."""
 
 
-def product(backend: Backend, inputs: Side, outputs: Side, level: int | None = None) -> None:
-    """Set each output to its weight × the sum of weight × input / (its point + the input's).
+Product = Callable[[Bytes, Bytes], None]
+"""Reads inputs from its first array and writes outputs to its second: (symbols, degree, size)."""
+
+
+def plan(
+    backend: Backend, degree: int, size: int, inputs: Side, outputs: Side, level: int | None = None
+) -> Product:
+    """Each output is its weight × the sum of weight × input / (its point + the input's).
 
     No point may be on both sides. The level changes only the speed; None picks the cheapest.
     """
-    field = extension(inputs.planes.shape[1])
     if level is None:
-        level = _cheapest_level(backend.speed, inputs, outputs)
+        level = _cheapest_level(backend.speed, degree, size, inputs, outputs)
     if level == 0:
-        _direct(backend, field, inputs, outputs)
-    else:
-        _by_transform(backend, field, inputs, outputs, level)
+        return functools.partial(_direct, backend, extension(degree), inputs, outputs)
+    return _by_transform(backend, extension(degree), inputs, outputs, level)
 
 
-def _cheapest_level(speed: float, inputs: Side, outputs: Side) -> int:
-    _, degree, size = inputs.planes.shape
+def _cheapest_level(speed: float, degree: int, size: int, inputs: Side, outputs: Side) -> int:
     size, byte_ns = degree * _rounded(size), degree / speed
     costs = [len(inputs.points) * len(outputs.points) * (size * byte_ns + ENTRY_NS[degree])]
     if costs[0] < SETUP_NS:
@@ -121,10 +123,12 @@ def _expanded(matrices: Bytes) -> Bytes:
     return small_rows.transpose(0, 2, 1).copy().view(np.uint8).reshape(rows * degree, -1)
 
 
-def _direct(backend: Backend, field: Field, inputs: Side, outputs: Side) -> None:
-    count, degree, size = inputs.planes.shape
+def _direct(
+    backend: Backend, field: Field, inputs: Side, outputs: Side, known: Bytes, wanted: Bytes
+) -> None:
+    count, degree, size = known.shape
     in_order = np.array_equal(inputs.rows, np.arange(count))
-    rows = (inputs.planes if in_order else inputs.planes[inputs.rows]).reshape(-1, size)
+    rows = (known if in_order else known[inputs.rows]).reshape(-1, size)
     step = max(1, min(MATRIX_ENTRIES // len(inputs.rows), WORK_BYTES // (degree * size)))
     for first in range(0, len(outputs.rows), step):
         part = slice(first, first + step)
@@ -132,7 +136,7 @@ def _direct(backend: Backend, field: Field, inputs: Side, outputs: Side) -> None
         logs -= field.logs.take(outputs.points[part, None] ^ inputs.points)
         out = np.empty((len(logs) * degree, size), np.uint8)
         backend.multiply(_expanded(field.matrices(logs)), rows, out)
-        outputs.planes[outputs.rows[part]] = out.reshape(-1, degree, size)
+        wanted[outputs.rows[part]] = out.reshape(-1, degree, size)
 
 
 def _places(side: Side, level: int) -> tuple[Integers, Integers]:
@@ -157,39 +161,48 @@ def _workspace(size: int) -> Bytes:
     return space
 
 
-def _by_transform(backend: Backend, field: Field, inputs: Side, outputs: Side, level: int) -> None:
-    _, degree, size = inputs.planes.shape
+def _strips(cosets: int, degree: int, size: int, level: int) -> Iterator[tuple[int, int, Bytes]]:
+    """Cut symbols into as few even strips as fit: each one's start, width and workspace."""
+    planes, vectors = cosets * degree, _rounded(size) // ALIGNMENT
+    strips = -(-vectors // max(1, WORK_BYTES // (planes * ALIGNMENT << level)))
+    space = _workspace(planes * ((-(-vectors // strips) * ALIGNMENT << level) + _STAGGER))
+    edges = (vectors * strip // strips * ALIGNMENT for strip in range(strips + 1))
+    for start, stop in itertools.pairwise(edges):
+        stride = (stop - start << level) + _STAGGER
+        yield start, stop - start, space[: planes * stride].reshape(cosets, degree, stride)
+
+
+def _by_transform(
+    backend: Backend, field: Field, inputs: Side, outputs: Side, level: int
+) -> Product:
     sources, taken = _places(inputs, level)
     targets, given = _places(outputs, level)
-    gapped = np.bincount(taken[:, 1]) < 1 << level
+    gapped = (np.bincount(taken[:, 1]) < 1 << level).nonzero()[0].tolist()
     before, after = field.matrices(inputs.weights), field.matrices(outputs.weights)
-    vanishing = field.vanishing[level]
+    vanishing, slopes = field.vanishing[level], field.slopes[:level]
     between = field.matrices(vanishing[0] - vanishing[targets[:, None] ^ sources])
-    shared = (targets[:, None] == sources).nonzero()
-    between[shared] = 0
-    between = _expanded(between)
-    twiddles = field.twiddles.reshape(-1, 1 << level, degree, degree)
+    same = targets[:, None] == sources
+    between[same] = 0
+    between, shared = _expanded(between), np.transpose(same.nonzero()).tolist()
+    by_coset = field.twiddles.reshape(-1, 1 << level, field.degree, field.degree)
+    twiddles = [by_coset[coset] for coset in sources.tolist() + targets.tolist()]
 
-    # Cut the symbols into strips of nearly equal width, as few as fit the workspace.
-    planes, vectors = (len(sources) + len(targets)) * degree, _rounded(size) // ALIGNMENT
-    strips = -(-vectors // max(1, WORK_BYTES // (planes * ALIGNMENT << level)))
-    edges = [vectors * strip // strips * ALIGNMENT for strip in range(strips + 1)]
-    space = _workspace(planes * ((-(-vectors // strips) * ALIGNMENT << level) + _STAGGER))
-    for start, stop in itertools.pairwise(edges):
-        width = stop - start
-        stride = (width << level) + _STAGGER
-        work = space[: planes * stride].reshape(-1, degree, stride)
-        values, totals = work[: len(sources)], work[len(sources) :]
-        values[gapped] = 0
-        backend.scatter(inputs.planes, start, before, taken, values, width)
-        for coset, value in zip(sources, values, strict=True):
-            backend.transform(value, twiddles[coset], width, True)
-        backend.multiply(between, _flat(values), _flat(totals))
-        for target, source in zip(*shared, strict=True):
-            backend.add_derivative(totals[target], values[source], field.slopes[:level], width)
-        for coset, total in zip(targets, totals, strict=True):
-            backend.transform(total, twiddles[coset], width, False)
-        backend.gather(outputs.planes, start, after, given, totals, width)
+    def product(known: Bytes, wanted: Bytes) -> None:
+        for start, width, work in _strips(len(twiddles), field.degree, known.shape[2], level):
+            values, totals = work[: len(sources)], work[len(sources) :]
+            for coset in gapped:
+                values[coset].fill(0)
+            backend.scatter(known, start, before, taken, values, width)
+            for coset in range(len(sources)):
+                backend.transform(work[coset], twiddles[coset], width, True)
+            backend.multiply(between, _flat(values), _flat(totals))
+            for target, source in shared:
+                backend.add_derivative(totals[target], values[source], slopes, width)
+            for coset in range(len(sources), len(work)):
+                backend.transform(work[coset], twiddles[coset], width, False)
+            backend.gather(wanted, start, after, given, totals, width)
+
+    return product
 
 
 def _flat(work: Bytes) -> Bytes:

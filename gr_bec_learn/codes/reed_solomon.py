@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -16,7 +17,7 @@ from gr_bec_learn.codes.arguments import (
     check_range,
     whole_number,
 )
-from gr_bec_learn.codes.backend import INFINITY
+from gr_bec_learn.codes.backend import INFINITY, Backend
 from gr_bec_learn.codes.fields import extension
 from gr_bec_learn.errors import InputError
 
@@ -65,14 +66,11 @@ class ReedSolomon:
         if k <= short and backend.encode_short(source, indices, short, out):
             return out
         self._check_range(indices, size)
-        out[indices < k] = source[indices[indices < k]]
-        rows = np.flatnonzero(indices >= k)
-        if rows.size:
-            points = np.arange(k)
+        if indices.min(initial=k) < k:
+            out[indices < k] = source[indices[indices < k]]
+        if indices.max(initial=0) >= k:
             for known, wanted in _planes(source, out):
-                inputs = cauchy.Side(known, points, points, np.zeros_like(points))
-                outputs = cauchy.Side(wanted, rows, indices[rows], np.zeros_like(rows))
-                cauchy.product(backend, inputs, outputs)
+                _encoding(backend, k, indices.tobytes(), *known.shape[1:])(known, wanted)
         return out
 
     def decode(self, indices: Iterable[int], symbols: Bytes) -> Bytes:
@@ -96,11 +94,13 @@ class ReedSolomon:
         erased = np.flatnonzero(row_of < 0)
         if erased.size:
             # Lagrange's formula for the erased symbols alone: see docs/codes.md.
+            both = np.concatenate([points, erased])
             for known, wanted in _planes(symbols, out):
-                field, both = extension(known.shape[1]), np.concatenate([points, erased])
-                logs = cauchy.log_ratio(field, points[points >= k], erased, both)
-                inputs = cauchy.Side(known, rows, points, -logs[:k])
-                cauchy.product(backend, inputs, cauchy.Side(wanted, erased, erased, logs[k:]))
+                _, degree, part = known.shape
+                logs = cauchy.log_ratio(extension(degree), points[points >= k], erased, both)
+                inputs = cauchy.Side(rows, points, -logs[:k])
+                outputs = cauchy.Side(erased, erased, logs[k:])
+                cauchy.plan(backend, degree, part, inputs, outputs)(known, wanted)
         return out
 
     def _short_length(self, size: int) -> int:
@@ -114,6 +114,16 @@ class ReedSolomon:
             check_range(indices, max(self.k, INFINITY + 1), ": use symbols of 2 bytes or more")
         else:
             check_range(indices, self.max_length)
+
+
+@functools.lru_cache(maxsize=4)
+def _encoding(backend: Backend, k: int, packed: bytes, degree: int, size: int) -> cauchy.Product:
+    """The product that makes the repair symbols. At a steady rate, every codeword has the same."""
+    indices, points = np.frombuffer(packed, np.int64), np.arange(k, dtype=np.int64)
+    rows = np.flatnonzero(indices >= k)
+    inputs = cauchy.Side(points, points, np.zeros_like(points))
+    outputs = cauchy.Side(rows, indices[rows], np.zeros_like(rows))
+    return cauchy.plan(backend, degree, size, inputs, outputs)
 
 
 def _planes(known: Bytes, wanted: Bytes) -> Iterator[tuple[Bytes, Bytes]]:

@@ -37,11 +37,12 @@ def _exercise(backend: Backend) -> cache.Arrays:
         backend.absorb(basis, np.zeros(9, np.int64), 0, _noise(8, 128), packed)
 
     points = np.arange(12, dtype=np.int64)
+    inputs = cauchy.Side(points, 2 * points, 1000 * points)
+    outputs = cauchy.Side(points, 4 * points**4 + 1, points)
     for degree in (2, 3):
-        inputs = cauchy.Side(_noise(12, degree, 70), points, 2 * points, 1000 * points)
         # Level 3 takes one kernel of two layers and one of one.
-        out = blank(f"transform {degree}", 12, degree, 70)
-        cauchy.product(backend, inputs, cauchy.Side(out, points, points**4 * 4 + 1, points), 3)
+        product = cauchy.plan(backend, degree, 70, inputs, outputs, level=3)
+        product(_noise(12, degree, 70), blank(f"transform {degree}", 12, degree, 70))
     return results
 
 

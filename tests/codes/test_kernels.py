@@ -1,6 +1,7 @@
 """Every instruction set that this CPU has, against galois."""
 
 import functools
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -71,13 +72,29 @@ def test_every_level_of_the_fft_gives_the_direct_product(rng, degree, level, bit
     points = rng.permutation(2**bits)[:16]
     count = rng.integers(1, len(points))
     planes, weights = noise(rng, count, degree, size), rng.integers(-(2**30), 2**30, len(points))
-    inputs = cauchy.Side(planes, rng.permutation(count), points[:count], weights[:count])
-    rows = rng.permutation(len(points) - count)
+    inputs = cauchy.Side(rng.permutation(count), points[:count], weights[:count])
+    outputs = cauchy.Side(rng.permutation(len(points) - count), points[count:], weights[count:])
 
     def multiply(backend, out):
-        outputs = cauchy.Side(out, rows, points[count:], weights[count:])
+        chosen = 0 if backend.name == "galois" else level
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(cauchy, "WORK_BYTES", 2**16)
-            cauchy.product(backend, inputs, outputs, 0 if backend.name == "galois" else level)
+            cauchy.plan(backend, degree, size, inputs, outputs, chosen)(planes, out)
 
-    assert_all_match((len(rows), degree, size), multiply)
+    assert_all_match((len(outputs.rows), degree, size), multiply)
+
+
+def test_python_runs_while_a_kernel_does():
+    """A product can be seen half done only if the kernel has let go of the GIL."""
+    backend, ones = backends.load("auto"), np.ones((1024, 4096), np.uint8)
+    matrix, seen = np.eye(1024, dtype=np.uint8), False
+    with ThreadPoolExecutor(1) as pool:
+        for _ in range(100):
+            out = np.zeros_like(ones)
+            product = pool.submit(backend.multiply, matrix, ones, out)
+            while not product.done() and not seen:
+                seen = out[0, 0] == 1 and out[-1, -1] == 0
+            product.result(timeout=60)
+            if seen:
+                break
+    assert seen

@@ -78,6 +78,14 @@ def test_a_symbol_does_not_depend_on_which_others_are_asked_for(size):
         assert np.array_equal(code.encode(source, indices), codeword[list(indices)])
 
 
+def test_codewords_that_share_a_plan_do_not_share_data():
+    code, indices = ReedSolomon(300), range(300, 600)
+    first, second = noise(300, 130, seed=1), noise(300, 130, seed=2)
+    repairs = [code.encode(source, indices) for source in (first, second)]
+    assert np.array_equal(code.decode(indices, repairs[0]), first)
+    assert np.array_equal(code.decode(indices, repairs[1]), second)
+
+
 def test_more_indices_than_the_field_has_may_be_asked_for():
     code, source = ReedSolomon(3), noise(3, 70)
     indices = np.arange(1000) % 257

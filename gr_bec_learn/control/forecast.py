@@ -85,7 +85,9 @@ class Forecast:
 
         It stops at the k that delivers most, since more would only add failures.
         """
-        at_most = (self._weights @ self._prediction(n)).cumsum()
+        # Not a matrix product: BLAS would wake its threads, which costs more than the sum.
+        chances = np.einsum("m,mk->k", self._weights.astype(np.float32), self._prediction(n))
+        at_most = chances.cumsum(dtype=float)
         parts = len(at_most) - 1
         k = min(parts, int(at_most.searchsorted(error, side="right")))
         below, above = (float(at_most[k - 1]) if k else 0.0), float(at_most[k])
@@ -195,7 +197,7 @@ def _polya(n: int, mean: Array, correlation: Array) -> Singles:
     logs = np.zeros((n + 1, len(mean)), np.float32)
     np.log(odds, out=odds).cumsum(axis=0, out=logs[1:])
     logs -= logs.max(axis=0)
-    chances = np.exp(np.maximum(logs, -70, out=logs), out=logs)
+    chances = np.exp(np.maximum(logs, -60, out=logs), out=logs)
     chances /= chances.sum(axis=0)
     return chances.T
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,6 +48,7 @@ class FileSteering(Steering):
         self._timeout = timeout
         self._progress = {name: _Progress(now) for name in receivers}
         self._dismissed: set[str] = set()
+        self._sent: Counter[int] = Counter()
 
     @property
     def estimate(self) -> float | None:
@@ -66,6 +68,12 @@ class FileSteering(Steering):
     def retune(self, settings: Settings) -> None:
         self._plan = file_plan(settings.for_file())
         self.settings = settings.for_file()
+
+    def ask(self, query: Query, now: float) -> None:
+        super().ask(query, now)
+        self._sent = Counter(
+            {c: self._sent[c] + frames for c, k, frames in query.codewords if k},
+        )
 
     def outgoing(self, name: str, now: float) -> list[bytes]:
         if self.peers[name].active:
@@ -93,8 +101,8 @@ class FileSteering(Steering):
             return
         query, progress = window.query, self._progress[peer.name]
         pairs = list(zip(query.codewords, reply.codewords, strict=True))
-        if peer.identity not in (None, reply.receiver):
-            raise MessageError("it comes from a receiver that did not start the file")
+        if any(count.shortfall < sent.k - self._sent[sent.codeword] for sent, count in pairs):
+            raise MessageError("it has more symbols than were sent")
         if any(count.frames != sent.frames for sent, count in pairs):
             raise MessageError("it leaves frames of the file uncounted")
         self._plan.observe([count[:2] for count in reply.codewords], peer.name)

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 # Seconds of silence after which a session gives way. One that sends queries is never quiet for
 # longer than its retry interval, so it can be given the benefit of the doubt.
-QUIET = 0.5
+QUIET = 0.3
 QUIET_WITH_QUERIES = 3.0
 
 _HELD_SECONDS = QUIET_WITH_QUERIES + 2
@@ -230,9 +230,13 @@ class Receiver:
             return True
         if current.assembly.whole:
             return False
-        restarted = new and not (current.file or query.file)
-        unasked = not (current.confirmed or current.file)
-        return restarted or unasked or now > current.last_heard + QUIET_WITH_QUERIES
+        silence = now - current.last_heard
+        if current.file:
+            return silence > QUIET_WITH_QUERIES
+        if query.file and not current.confirmed:
+            return True
+        restarted = new and not query.file
+        return silence > (QUIET if restarted or not current.confirmed else QUIET_WITH_QUERIES)
 
     def _hold(self, frame: Frame, now: float) -> None:
         """Keep a frame of another session: its sender may be about to take over."""
@@ -254,7 +258,7 @@ class Receiver:
         """When another session may take over by its frames alone."""
         if session.file and (session.confirmed or session.assembly.whole):
             return math.inf
-        patient = session.confirmed or session.file
+        patient = session.file or (session.confirmed and session.has_frames)
         return session.last_heard + (QUIET_WITH_QUERIES if patient else QUIET)
 
     def _consider_held(self, now: float) -> None:

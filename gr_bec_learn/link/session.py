@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from gr_bec_learn.link.assembly import Assembly
 from gr_bec_learn.link.frame import CODE_BITS, FILE, PILOT, Frame, FrameError
 from gr_bec_learn.link.ledger import REORDER, SPAN, Ledger
-from gr_bec_learn.link.limits import MAX_PENDING_QUERIES
+from gr_bec_learn.link.limits import MAX_PENDING_QUERIES, MAX_WINDOW
 from gr_bec_learn.link.messages import Counts, MessageError, Query, Reply, Wait
 from gr_bec_learn.link.settling import Settling
 
@@ -51,8 +51,12 @@ class Session:
         self._oldest: int | None = None
         self._settling = Settling()
         self._pending: deque[_Pending] = deque()
-        self._answered: Reply | None = None
+        self._answered: _Pending | None = None
         self._delivered = 0
+
+    @property
+    def has_frames(self) -> bool:
+        return self.ledger.top > self.ledger.first
 
     def add(self, frame: Frame, now: float) -> None:
         """Use a frame, or raise FrameError."""
@@ -80,18 +84,19 @@ class Session:
         if query.file != self.file:
             raise MessageError("it disagrees with the session's frames")
         end = self.ledger.locate(query.sent)
-        newest = self._pending[-1].query if self._pending else self._answered
-        if newest and query.window <= newest.window:
+        newest = self._pending[-1] if self._pending else self._answered
+        if newest and query.window <= newest.query.window:
             self.last_heard = now
-            return self._repeat(query, address)
-        before = self._pending[-1].end if self._pending else self.vouched
-        if newest and end - query.frames < before:
-            raise MessageError("it counts frames that an earlier query counted")
-        if newest and end - query.frames > before and query.window == newest.window + 1:
-            raise MessageError("it skips frames that no query counted")
-        if newest and self.file and query.window != newest.window + 1:
-            raise MessageError("it skips a window of a file")
-        if end > max(self.ledger.top, before) + SPAN and now - self._last_frame < _SILENCE:
+            return self._repeat(_Pending(query, end, now, address))
+        if newest:
+            windows, frames = (
+                query.window - newest.query.window - 1,
+                end - query.frames - newest.end,
+            )
+            if not (windows <= frames <= windows * MAX_WINDOW) or (windows and self.file):
+                raise MessageError("it does not follow on from the last query")
+        far = end > max(self.ledger.top, newest.end if newest else 0) + SPAN
+        if far and now - self._last_frame < _SILENCE:
             raise MessageError("it is too far ahead of the frames")
         self.last_heard, self.confirmed = now, True
         if not query.window:
@@ -103,12 +108,13 @@ class Session:
         self._settling.asked(end, now)
         return None
 
-    def _repeat(self, query: Query, address: Hashable) -> Reply | Wait | None:
-        if self._answered and query.window == self._answered.window:
-            return self._answered
+    def _repeat(self, again: _Pending) -> Reply | Wait | None:
+        window = (again.query.window, again.end)
+        if self._answered and window == (self._answered.query.window, self._answered.end):
+            return self._reply(again.query, again.end)
         for place, pending in enumerate(self._pending):
-            if pending.query.window == query.window:
-                self._pending[place] = pending._replace(address=address)
+            if window == (pending.query.window, pending.end):
+                self._pending[place] = again._replace(asked=pending.asked)
                 return Wait(session=self.number)
         return None
 
@@ -127,12 +133,12 @@ class Session:
             overtaken = self.ledger.top >= end + self.ledger.depth
             if not (overtaken or now >= deadline or self._all_heard(query, end)):
                 break
-            self._pending.popleft()
+            self._answered = self._pending.popleft()
             self._settling.answered(end)
-            self._answered = self._reply(query, end)
             self.vouched = max(self.vouched, end)
-            row = self._row(query, end, self._answered) if query.window else None
-            answers.append(Answer(address, self._answered, row))
+            reply = self._reply(query, end)
+            row = self._row(query, end, reply) if query.window else None
+            answers.append(Answer(address, reply, row))
         return answers
 
     def _all_heard(self, query: Query, end: int) -> bool:

@@ -45,9 +45,9 @@ class End(Protocol):
 
 
 def run(*ends: End) -> None:
-    """Step every end until all are done."""
+    """Step every end until the first is done."""
     while True:
         until = min([end.step(clock()) for end in ends])
-        if all(end.done for end in ends):
+        if ends[0].done:
             return
         wait((waitable for end in ends for waitable in end.waitables()), until)

@@ -229,7 +229,9 @@ def test_impossible_replies_change_nothing():
             {"codewords": ()},
             {"codewords": (counts._replace(frames=query.frames + 1),)},
             {"codewords": (counts._replace(shortfall=5000),)},
-            {},  # right in itself, but not from the receiver that began the file
+            {"codewords": (messages.Counts(0, 0, 0),)},
+            {"whole": True, "codewords": (counts._replace(shortfall=1),)},
+            *[{}] * (query.window == 1),  # whole from fewer frames than it has symbols
         ):
             reply = messages.Reply(**(true | {"erased": 0, "codewords": (counts,)} | wrong))
             lies.append(messages.encode(reply))

@@ -169,6 +169,18 @@ def test_a_restarted_sender_is_delivered_and_the_old_one_never_twice(asks):
     assert path.delivered == source
 
 
+def test_a_query_from_no_sender_delays_a_sparse_stream_but_loses_nothing():
+    source, path = packets(20), Path()
+    link = live(path)
+    link.stream(source[:10])
+    link.idle(1)
+    stray = messages.Query(session=link.sender.session ^ 1, window=0, file=False, sent=0)
+    path.receiver.ask(messages.encode(stray), link.now)
+    link.stream(source[10:])
+    link.idle(0.4)
+    assert path.delivered == source
+
+
 def test_a_restarted_receiver_joins_late_and_counts_from_there():
     source, path = packets(4000), Path("bec:0.1")
     link = live(path)
@@ -213,11 +225,12 @@ def test_impossible_queries_are_counted_and_change_nothing():
     link = live(path)
     link.stream(packets(1000))
     asked = link.steering._newest
-    for wrong in ({"file": True}, {"sent": 0}, {"sent": 2**30}, {"sent": asked.sent + 9999}):
-        query = messages.Query(**(vars(asked) | {"window": asked.window + 1} | wrong))
-        path.receiver.ask(messages.encode(query), link.now)
+    following = vars(asked) | {"window": asked.window + 1, "sent": asked.sent + asked.frames}
+    wrongs = [{"file": True}, {"sent": 0}, {"sent": 2**30}, {"sent": 9999}, {"window": 10**9}]
+    for wrong in [*wrongs, {"session": asked.session ^ 1}]:
+        path.receiver.ask(messages.encode(messages.Query(**(following | wrong))), link.now)
     link.stream(packets(1000))
-    assert path.receiver.counters.bad_queries == 4
+    assert path.receiver.counters.bad_queries == len(wrongs)
     assert link.end_stream()["frames_erased"] == path.channel.erased
 
 

@@ -21,7 +21,7 @@ blocks:
    parameters: {{type: byte, packet_len: '500'}}}}
 - {{name: enough, id: blocks_head, states: {{state: enabled}},
    parameters: {{type: byte, num_items: '10000'}}}}
-- {{name: transmitter, id: bec_learn_ofdm_transmitter, states: {{state: enabled}}, parameters: {{}}}}
+- {{name: sender, id: bec_learn_ofdm_transmitter, states: {{state: enabled}}, parameters: {{}}}}
 - {{name: sink, id: bec_learn_radio_sink, states: {{state: enabled}},
    parameters: {{frequency: '"868 MHz"', device_args: port={port}}}}}
 - {{name: source, id: bec_learn_radio_source, states: {{state: enabled}},
@@ -34,8 +34,8 @@ blocks:
 connections:
 - [text, '0', cut, '0']
 - [cut, '0', enough, '0']
-- [enough, '0', transmitter, '0']
-- [transmitter, '0', sink, '0']
+- [enough, '0', sender, '0']
+- [sender, '0', sink, '0']
 - [source, '0', first, '0']
 - [first, '0', receiver, '0']
 - [receiver, '0', out, '0']

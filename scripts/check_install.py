@@ -69,7 +69,8 @@ def try_program(venv: Path, wheel: Path, *, gnuradio: bool) -> None:
         def program(*args: object) -> None:
             run(venv / "bin/bec-learn", *args, cwd=Path(name), HOME=name)
 
-        program("transfer", wheel, "copy", "--channel", "bec:0.3")
+        program("transfer", wheel, "copy", "--channel", "bec:0.3", "--record", "run.jsonl")
+        program("report", "run.jsonl")
         if not filecmp.cmp(wheel, Path(name, "copy"), shallow=False):
             sys.exit("the installed program's copy differs")
         program("companion", "--copy-examples", ".")

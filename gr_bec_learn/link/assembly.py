@@ -43,8 +43,6 @@ class Counters:
 
 class Assembly(ABC):
     def __init__(self, backend: str, counters: Counters) -> None:
-        self.delivered = 0
-        """Source symbols in whole codewords."""
         self.whole = False
         """A file has ended and matches its hash."""
         self.error: str | None = None
@@ -82,7 +80,6 @@ class Assembly(ABC):
         finally:
             self._weight += codeword.weight
         if codeword.whole:
-            self.delivered += codeword.k - codeword.last
             self._counters.recovered += sum(index != frame.position for index, _ in fresh)
         return fresh
 

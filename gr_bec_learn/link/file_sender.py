@@ -46,10 +46,17 @@ class FileSender(Sender):
         asks: bool = True,
         settle: float | None = None,
         first_frame: int = 0,
+        session: int | None = None,
         reliable: bool = True,
     ) -> None:
         super().__init__(
-            settings, file=reliable, key=key, asks=asks, settle=settle, first_frame=first_frame
+            settings,
+            file=reliable,
+            key=key,
+            asks=asks,
+            settle=settle,
+            first_frame=first_frame,
+            session=session,
         )
         if settings.rate and settings.rate[0] > largest_k(settings.code, settings.symbol_size):
             raise InputError(

@@ -37,11 +37,12 @@ class Sender(ABC):
         asks: bool = True,
         settle: float | None = None,
         first_frame: int = 0,
+        session: int | None = None,
     ) -> None:
         if settings.code not in LINK_CODES:
             raise InputError(f"a link needs a real code, rs or rlnc, not {settings.code}")
         self.settings = settings
-        self.session = secrets.randbits(32)
+        self.session = secrets.randbits(32) if session is None else session
         self.frames_sent = 0
         self.source_symbols = 0
         self.finished = False

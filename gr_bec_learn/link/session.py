@@ -52,7 +52,7 @@ class Session:
         self._settling = Settling()
         self._pending: deque[_Pending] = deque()
         self._answered: _Pending | None = None
-        self._delivered = 0
+        self._whole: set[int] = set()
 
     @property
     def has_frames(self) -> bool:
@@ -165,9 +165,13 @@ class Session:
         )
 
     def _row(self, query: Query, end: int, reply: Reply) -> dict[str, Any]:
-        delivered, self._delivered = self._delivered, self.assembly.delivered
+        # For the sake of other receivers, a query may list a codeword that was already whole.
+        pairs = zip(query.codewords, reply.codewords, strict=True)
+        whole = {sent.codeword: sent.k for sent, count in pairs if sent.k and not count.shortfall}
+        delivered = sum(k for codeword, k in whole.items() if codeword not in self._whole)
+        self._whole = set(whole)
         start = max(0, end - query.frames - self.ledger.first)
-        return window_row(query, start, reply, self._delivered - delivered)
+        return window_row(query, start, reply, max(0, delivered - reply.whole))
 
     def settled(self, final: bool) -> int:
         """The frames before this one have a known fate."""

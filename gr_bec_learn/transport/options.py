@@ -23,6 +23,8 @@ class RunOptions:
     """Seconds that a receiver waits for frames in flight. None lets it measure the lag."""
     max_wait: float | None = None
     """Deliver a stream in order, holding no packet longer than this."""
+    session: int | None = None
+    """A file's session number, which is otherwise random."""
     record: RecordWriter | None = None
     watch: Callable[[dict[str, Any]], None] | None = None
     """Gets the state of the run, several times a second."""

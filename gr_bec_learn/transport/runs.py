@@ -56,7 +56,9 @@ def transfer_through(
     options: RunOptions,
 ) -> Result:
     link = ChannelLink(channel)
-    return transfer_over(source, sink, link, link, settings, replace(options, settle=0.0))
+    # What the modem erases depends on a frame's bytes, so a seeded run fixes its session too.
+    options = replace(options, settle=0.0, session=settings.seed % 2**32)
+    return transfer_over(source, sink, link, link, settings, options)
 
 
 def transfer_over(

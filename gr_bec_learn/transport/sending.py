@@ -108,7 +108,7 @@ class SendingEnd:
             self.steering = FileSteering(
                 settings, feedback, self._started, on_window, options.timeout
             )
-            self.sender = FileSender(settings, **shared)
+            self.sender = FileSender(settings, session=options.session, **shared)
         self._client = FeedbackClient(feedback, options.key)
         self.done = False
 

@@ -9,6 +9,7 @@ from programs import run, run_json, wait_until
 from relays import Station, TcpRelay, UdpRelay
 
 from gr_bec_learn.channels import read_trace
+from gr_bec_learn.formats import read_record
 
 
 @pytest.fixture
@@ -37,6 +38,8 @@ def test_erasures_are_exact_when_queries_overtake_frames(start, source, out, tmp
         assert window["erased"] == sum(erased[window["start"] :][: window["frames"]])
     assert receiver.result()["frames_erased"] == sum(erased)
     assert read_trace(record).tolist() == erased
+    for ours, theirs in zip(sent["windows"], read_record(record).windows, strict=True):
+        assert ours | {"time": 0} == theirs | {"time": 0}
     assert out.read_bytes() == source.read_bytes()
 
 

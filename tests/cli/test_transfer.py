@@ -44,14 +44,19 @@ def test_a_terminal_gets_a_progress_bar(real_file, tmp_path):
     assert select.select([ours], [], [], 5)[0] and b"/5.00M" in os.read(ours, 4096)
 
 
-def test_a_record_replays_to_the_same_windows(real_file, tmp_path):
-    def windows(channel, *options):
-        command = ["transfer", real_file, tmp_path / "out", "--force", "--rule", "calibrated"]
-        result = run_json(*command, "--channel", channel, *options)
+@pytest.mark.parametrize("options", [[], ["--rule", "calibrated", "--code", "rlnc"]], ids=str)
+@pytest.mark.parametrize(
+    "channel", ["burst:0.3,5", pytest.param("ofdm:13", marks=pytest.mark.gnuradio)]
+)
+def test_a_record_replays_to_the_same_windows(real_file, tmp_path, channel, options):
+    def windows(*more):
+        result = run_json("transfer", "in", "out", "--force", *options, *more, cwd=tmp_path)
+        assert result["frames_erased"] > 20
         return [window | {"time": 0} for window in result["windows"]]
 
-    recorded = windows("burst:0.3,5", "--record", tmp_path / "run.jsonl")
-    assert windows(f"trace:{tmp_path / 'run.jsonl'}") == recorded
+    (tmp_path / "in").write_bytes(real_file.read_bytes()[:150_000])
+    recorded = windows("--channel", channel, "--record", "run.jsonl")
+    assert windows("--channel", "trace:run.jsonl") == recorded
 
 
 @pytest.mark.parametrize(

@@ -269,7 +269,7 @@ def test_a_receiver_bounds_its_bytes_codewords_and_sessions():
     for session in range(2, 50):
         framer = frame.Framer(session, 0, None)
         receiver.receive(framer.pack(0, 0, 0, [(0, b"x")], START), START + session)
-    assert len(receiver._sessions) == limits.MAX_SESSIONS
+    assert len(receiver._roster.known) == limits.MAX_SESSIONS
 
 
 def test_a_sender_bounds_its_packets_and_its_backlog():

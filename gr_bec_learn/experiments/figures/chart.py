@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from gr_bec_learn.experiments.palette import HUES
 from gr_bec_learn.formats.csvfile import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555")
+_COLOURS = (*HUES, "#555555")
 _MARKERS = "os^Dvo"
 _LINES = {"computed": "-", "bound": "--", "reference": ":"}
 GREY = 5

@@ -14,12 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
+from gr_bec_learn.experiments.palette import HUES
 from gr_bec_learn.experiments.report import curves
 from gr_bec_learn.experiments.report.curves import Curve
 from gr_bec_learn.experiments.report.runs import Run
 
 GENERATOR = "bec-learn report"
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
+COLOURS = (*HUES, "#56b4e9", "#222222")
 BLUE, RED, GREEN = COLOURS[:3]
 GREY = "#8a929b"
 

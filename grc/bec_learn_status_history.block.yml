@@ -11,7 +11,7 @@ parameters:
   - id: length
     label: Length
     dtype: int
-    default: '300'
+    default: '256'
   - id: scale
     label: Scale
     dtype: real
@@ -43,7 +43,7 @@ documentation: |-
     status: Dictionaries, from one status port or several.
 
   Output:
-    For each name, ten vectors a second: its latest values, oldest first, 0.1 s apart.
+    For each name, a vector of its latest values, oldest first and 0.1 s apart. A new one comes ten times a second, and is repeated once.
 
   Parameters:
     Names: The entries to follow, such as erasure_rate, estimate, rate or goodput.

@@ -236,9 +236,11 @@ class Block:
         for port in self._mailbox.outputs:
             whole.message_port_register_hier_out(port)
             whole.msg_connect(self._mailbox, port, whole, port)
-        for part, chain in ((self._inlet, 1), (self._outlet, -1)):
+        inlet, outlet = self._inlet, self._outlet
+        for part, stream in ((inlet, (whole, inlet)), (outlet, (outlet, whole))):
             if part is not None:
-                whole.connect(*(whole, part)[::chain])
+                whole.connect(*stream)
+                # This also keeps a mailbox with no other connection in the flowgraph.
                 whole.msg_connect(self._mailbox, WAKE, part, WAKE)
         return whole
 

@@ -22,7 +22,7 @@ from gr_bec_learn.radio.blocks.choices import Rate, key_from, rate_from
 from gr_bec_learn.radio.blocks.feeds import ByteFeed, PacketFeed
 from gr_bec_learn.radio.blocks.helm import Helm
 from gr_bec_learn.radio.blocks.pdus import rate_in
-from gr_bec_learn.radio.blocks.ports import PORTS, check_port
+from gr_bec_learn.radio.blocks.ports import BATCH, PORTS, check_port
 from gr_bec_learn.settings import LINK_CODES, Settings
 from gr_bec_learn.transport.emulation import ShapedOutput
 from gr_bec_learn.transport.loop import POLL_INTERVAL, READABLE
@@ -33,6 +33,9 @@ log = logging.getLogger(__name__)
 
 _CONTROLLER_LIMIT = 10.0
 """Seconds that a rate controller has to make itself known."""
+
+_PACE = 0.005
+"""Seconds between batches at a set frame rate. Frames sent singly would cost far more."""
 
 _GRACE = 1.0
 """Seconds that a file waits for the receiver's reason, once its frames have no reader."""
@@ -130,8 +133,8 @@ class ErasureEncoder(Block):
                 self._helm = Helm(begin, self._settings, now)
 
     def _abandons_run(self) -> bool:
-        # A restart empties the streams' buffers, which would leave a hole in the file.
-        if self._live or self._inlet is None or self._inlet.nitems_read(0) or self._inbox.ended:
+        # After stop() or lock(), a stream has lost bytes, which would leave a hole in the file.
+        if self._live or self._inlet is None or self._inbox.ended:
             return False
         log.warning("%s: the flowgraph has restarted, so a new file begins", self._name)
         return True
@@ -189,10 +192,10 @@ class ErasureEncoder(Block):
         if sender.done and left == sender.frames_sent and not self._told_last:
             self._told_last = busy = True
             self._tell(self._tally(sender, last=True), now)
+        if self._paced and len(frames) == room < BATCH // 2:
+            return now + _PACE
         if busy or frames:
             return now
-        if self._paced and not room:
-            return now + POLL_INTERVAL
         if self._live and isinstance(self._source, ByteFeed) and self._source.holding and room:
             return now + POLL_INTERVAL
         return (room and sender.deadline()) or math.inf

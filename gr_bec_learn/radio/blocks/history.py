@@ -18,19 +18,23 @@ from gr_bec_learn.radio.blocks.pdus import number_in
 
 _PORT = pmt.intern("status")
 
+_COPIES = 2
+"""The Qt vector sink of GNU Radio 3.10 draws the vector after the one that it has reached."""
+
 
 class StatusHistory(gr.sync_block):
     """Follows entries of status messages, with one output for each of ``names``.
 
     Ten times a second, an output gives a vector of its entry's last ``length`` values, oldest
-    first and multiplied by ``scale``.
+    first and multiplied by ``scale``. Each vector comes twice.
     """
 
-    def __init__(self, names: str | Sequence[str], length: int = 300, scale: float = 1.0) -> None:
+    def __init__(self, names: str | Sequence[str], length: int = 256, scale: float = 1.0) -> None:
         names = names.replace(",", " ").split() if isinstance(names, str) else list(names)
         if not names or length < 2:
             raise InputError("a status history needs a name or more, and a length of 2 or more")
         super().__init__("status history", None, [(np.float32, length)] * len(names))
+        self.set_output_multiple(_COPIES)
         self._latest = dict.fromkeys(names, 0.0)
         self._names, self._scale = names, scale
         self._values = np.zeros((len(names), length), np.float32)
@@ -59,8 +63,8 @@ class StatusHistory(gr.sync_block):
         self._values = np.roll(self._values, -steps, axis=1)
         for name, values, output in zip(self._names, self._values, output_items, strict=True):
             values[-steps:] = self._latest[name] * self._scale
-            output[0] = values
-        return 1
+            output[:_COPIES] = values
+        return _COPIES
 
     def _on_status(self, message: Any) -> None:
         for name in self._names:

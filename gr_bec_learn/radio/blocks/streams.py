@@ -61,16 +61,12 @@ class Inlet(_StreamPart):
         self._tagged = tagged
         self._part = b""
         self._missing = 0
-        # With one item of history the scheduler consults forecast even when nothing has come,
-        # so this part can end behind a source that is silent and never ends.
-        self.set_history(2)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1 if self._inbox.shut else 2]
+        return [1]
 
     def start(self) -> bool:
-        if not self.nitems_read(0):  # After stop() the buffer is new; after unlock() it is not.
-            self._missing = 0
+        self._missing = 0  # Neither stop() nor lock() keeps a stream's bytes and tags.
         return True
 
     def stop(self) -> bool:
@@ -84,7 +80,7 @@ class Inlet(_StreamPart):
         if self._inbox.shut:
             return int(gr.WORK_DONE)
         if self._inbox.wait_for_space(WAIT):
-            data = items[1:].tobytes()
+            data = items.tobytes()
             self._inbox.put(self._cut(data) if self._tagged else [data])
             self.gateway.consume(0, len(data))
         return 0
@@ -148,8 +144,11 @@ class Outlet(_StreamPart):
         if self.closed:
             self._batches.clear()
             self._taken, self.closed = self._put, False
-        if not self.nitems_written(0):  # The buffer is new, so begin again with a whole packet.
-            self._written = 0
+        elif self._written:  # Go on with the next packet that has not begun.
+            batch = self._batches[0]
+            self._batches[0] = batch[len(batch) - len(self._starts) :]
+            self._taken += len(batch) - len(self._starts)
+        self._written = 0
         return True
 
     def stop(self) -> bool:

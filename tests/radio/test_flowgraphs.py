@@ -181,10 +181,11 @@ def test_text_in_a_dialog_stays_text(companion, source, tmp_path):
     [
         ({"source": "missing"}, 2, "cannot read missing"),
         ({"destination": "photo.jpg"}, 2, "photo.jpg exists"),
+        ({"record": "photo.jpg", "force": 1}, 2, "also a file that this run uses"),
         ({"destination": "/dev/full"}, 1, "No space left"),
         ({"channel": "bec:1", "timeout": 2}, 1, "erases everything"),
     ],
-    ids=["no input", "existing output", "full disk", "dead channel"],
+    ids=["no input", "existing output", "record over input", "full disk", "dead channel"],
 )
 def test_a_failure_is_one_line_and_a_status(companion, source, parameters, status, complaint):
     parameters = {"source": source, "feedback_port": free_port()} | parameters

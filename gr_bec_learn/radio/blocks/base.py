@@ -15,6 +15,7 @@ import pmt
 from gnuradio import gr
 
 from gr_bec_learn.errors import InputError, RunError
+from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.radio.blocks.mailbox import WAKE, Mailbox
 from gr_bec_learn.radio.blocks.pdus import from_pdu, to_dict
 from gr_bec_learn.radio.blocks.ports import PDU_BACKLOG, Inbox, PduOutput, Relayed, StreamOutput
@@ -33,11 +34,14 @@ watchers: list[Callable[[Exception | None], None]] = []
 """Each hears of every run that ends. While there is one, failures are left to it to tell."""
 
 
+def link_blocks() -> list[Block]:
+    return [block for block in list(kept) if isinstance(block, Block)]
+
+
 @atexit.register
 def close_all() -> None:
-    for block in list(kept):
-        if isinstance(block, Block):
-            block.close()
+    for block in link_blocks():
+        block.close()
 
 
 class Block:
@@ -68,10 +72,14 @@ class Block:
         self.status: dict[str, Any] = {}
         """What the status port last said."""
         self.over = False
+        """Whether the run has ended, well or badly."""
+        self.path: FilePath | None = None
+        """The file or address that the block itself reads or writes."""
         self._name, self._input = name, input
         self._mail: deque[Any] = deque()
         self._inbox = Inbox(self.ring)
         self._bell, self._button = socket.socketpair()
+        self._bell.setblocking(False)
         self._rung = self._begun = self._paused = False
         self._aborted: Exception | None = None
         self._thread: threading.Thread | None = None
@@ -81,12 +89,13 @@ class Block:
         self._inlet = None
         self._outlet = Outlet(self, name) if output == "tagged" else None
         self._output: PduOutput | StreamOutput
+        self._pdu_output: PduOutput | None = None
         if input == "pdu":
             self._mailbox.listen("pdus", self._take_pdu)
         elif input in ("tagged", "bytes"):
             self._inlet = Inlet(self, name, self._inbox, tagged=input == "tagged")
         if output == "pdu":
-            self._output = PduOutput(self._mailbox, credits, self.ring)
+            self._output = self._pdu_output = PduOutput(self._mailbox, credits, self.ring)
         elif self._outlet is not None:
             self._output = StreamOutput(self._outlet, self._mailbox)
 
@@ -106,6 +115,7 @@ class Block:
         self.close()
         self._bell.close()
         self._button.close()
+        self._rung = True  # So that nothing rings the closed bell.
         kept.pop(self, None)
 
     # What a subclass gives.
@@ -274,6 +284,8 @@ class Block:
                 self.over = self._begun = False
                 self._open()
             self._begun = True
+            if self._pdu_output:
+                self._pdu_output.find_readers((b._mailbox, b._inbox) for b in link_blocks())
             self._resume(clock())
             while not self._paused:
                 if not self._turn():
@@ -283,9 +295,9 @@ class Block:
             self._finish(None, error)
 
     def _turn(self) -> bool:
-        if self._rung:
+        with contextlib.suppress(BlockingIOError):
             self._bell.recv(64)
-            self._rung = False
+        self._rung = False
         if self._aborted:
             raise self._aborted
         until = self._step(now := clock())
@@ -315,8 +327,8 @@ class Block:
                     self._note(error := later)
         self.over = self._inbox.shut = True
         self._inbox.take(len(self._inbox))
-        if isinstance(output := self.__dict__.get("_output"), PduOutput):
-            output.close()
+        if self._pdu_output:
+            self._pdu_output.close()
         if quietly:
             return
         for watcher in watchers:

@@ -11,6 +11,7 @@ from gr_bec_learn.errors import InputError
 from gr_bec_learn.formats.records import RecordWriter
 from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.link.key import Key
+from gr_bec_learn.radio.blocks.base import link_blocks
 from gr_bec_learn.settings import Settings, parse_rate
 from gr_bec_learn.transport.keyfile import read_key
 
@@ -18,7 +19,7 @@ Rate = str | tuple[int, int]
 
 
 def rate_from(rate: Rate) -> tuple[int, int]:
-    return parse_rate(rate) if isinstance(rate, str) else Settings(rate=rate).rate or (1, 1)
+    return parse_rate("/".join(map(str, rate)) if isinstance(rate, (tuple, list)) else str(rate))
 
 
 def key_from(path: FilePath | None) -> Key | None:
@@ -61,13 +62,14 @@ class Recording:
             raise InputError(f"the record {self.path} exists; name another, or use --force")
 
     def refuse(self, *used: FilePath | None) -> None:
-        """Keep the record off the other files that a block uses."""
+        """Keep the record off the other files that the flowgraph uses."""
         if self.path and os.path.realpath(self.path) in map(os.path.realpath, filter(None, used)):
             raise InputError(f"the record {self.path} is also a file that this run uses")
 
     def open(self, role: str, settings: dict[str, Any], **details: Any) -> RecordWriter | None:
         if not self.path:
             return None
+        self.refuse(*(block.path for block in link_blocks()))
         self.runs += 1
         path = Path(self.path)
         return RecordWriter(

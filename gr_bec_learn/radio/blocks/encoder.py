@@ -22,7 +22,7 @@ from gr_bec_learn.radio.blocks.choices import Rate, key_from, rate_from
 from gr_bec_learn.radio.blocks.feeds import ByteFeed, PacketFeed
 from gr_bec_learn.radio.blocks.helm import Helm
 from gr_bec_learn.radio.blocks.pdus import rate_in
-from gr_bec_learn.radio.blocks.ports import BATCH, PORTS, check_port
+from gr_bec_learn.radio.blocks.ports import BATCH, PORTS, StreamOutput, check_port
 from gr_bec_learn.settings import LINK_CODES, Settings
 from gr_bec_learn.transport.emulation import ShapedOutput
 from gr_bec_learn.transport.loop import POLL_INTERVAL, READABLE
@@ -75,7 +75,7 @@ class ErasureEncoder(Block):
         self._coding = {"code": code, "symbol_size": symbol_size, "flush": flush}
         self._coding["backend"] = backend
         self._settings = Settings(rate=rate_from(rate), **self._coding)  # type: ignore[arg-type]
-        self._path, self._reliable = path, reliable
+        self.path, self._reliable = path, reliable
         self._key = key_from(key)
         self._settle = RunOptions(settle=settle).settle
         self._shaped = self._shape(frame_rate)
@@ -109,13 +109,15 @@ class ErasureEncoder(Block):
         self._bytes = self._packets = 0
         self._told_last = self._hungry = False
         settings, datagrams = self._settings, False
-        if self._path:
-            self._source = open_source(self._path, settings.symbol_size)
+        if self.path:
+            self._source = open_source(self.path, settings.symbol_size)
             datagrams = self._source.live
         if datagrams and self._reliable:
             self._source.close()
-            raise InputError(f"{self._path} has no end, so it cannot be sent reliably")
+            raise InputError(f"{self.path} has no end, so it cannot be sent reliably")
         self._datagrams = datagrams
+        if datagrams and isinstance(self._output, StreamOutput):
+            self._output.shorten()
         self._live = not self._reliable
         if self._reliable is None:
             self._live = datagrams or self._input in PORTS

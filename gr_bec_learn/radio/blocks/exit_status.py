@@ -35,7 +35,7 @@ class ExitStatus:
     def _ended(self, error: Exception | None) -> None:
         if error:
             self._fail(error)
-        blocks = [each for each in list(base.kept) if isinstance(each, base.Block)]
+        blocks = base.link_blocks()
         decoders = [each for each in blocks if isinstance(each, ErasureDecoder)]
         stored = decoders and all(each.path for each in decoders)
         if not self._exiting and (error or (stored and all(each.over for each in blocks))):
@@ -53,6 +53,8 @@ class ExitStatus:
     ) -> None:
         if isinstance(error, (InputError, RunError)):
             self._fail(error)
+        elif isinstance(error, KeyboardInterrupt):
+            self._fail(RunError("interrupted"))
         else:
             self._excepthook(kind, error, trace)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,9 +12,24 @@ from gnuradio import gr
 
 WAKE = pmt.intern("wake")
 SYSTEM = pmt.intern("system")
+_PDUS = pmt.intern("pdus")
 _CONTROL = pmt.intern("control")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _BEGIN, _END = pmt.intern("begin"), pmt.intern("end")
+_BATCH = 256
+
+_thread = threading.local()
+
+
+def keep_thread_state() -> None:
+    """Keep Python's state for the scheduler's thread that calls this.
+
+    Otherwise each call into Python makes and frees one, and with it maps and unmaps memory,
+    which interrupts every core. That took two fifths of the blocks' time.
+    """
+    if not hasattr(_thread, "kept"):
+        _thread.kept = True
+        ctypes.pythonapi.PyGILState_Ensure()
 
 
 def discard_messages(part: Any, port: Any) -> None:
@@ -38,24 +55,35 @@ class Mailbox(gr.basic_block):
         """Add an input. A handler refuses a malformed message with a ValueError."""
 
         def guarded(message: Any) -> None:
-            try:
-                handler(message)
-            except ValueError as error:
-                self._owner.reject(f"a message on {port}", error)
-            except Exception as error:
-                self._owner.abort(error)
+            # The scheduler would wait for Python's lock anew for each message, so take them all.
+            waiting = range(min(self.gateway.nmsgs(name), _BATCH))
+            for each in [message, *(self.gateway.delete_head_nowait(name) for _ in waiting)]:
+                try:
+                    handler(each)
+                except ValueError as error:
+                    self._owner.reject(f"a message on {port}", error)
+                except Exception as error:
+                    self._owner.abort(error)
 
+        name = self.inputs[port] = pmt.intern(port)
         guarded.__name__ = f"_on_port_{port}"  # GNU Radio finds a handler by its name.
         setattr(self, guarded.__name__, guarded)
-        self.inputs[port] = pmt.intern(port)
-        self.message_port_register_in(self.inputs[port])
-        self.set_msg_handler(self.inputs[port], guarded)
+        self.message_port_register_in(name)
+        self.set_msg_handler(name, guarded)
 
     def publish(self, port: str, message: Any) -> None:
-        self.message_port_pub(self.outputs[port], message)
+        self.gateway.message_port_pub(self.outputs[port], message)
 
     def connected(self, port: str) -> bool:
         return not pmt.is_null(self.message_subscribers(self.outputs[port]))
+
+    def feeds(self, other: Mailbox) -> bool:
+        """Whether this mailbox's PDUs go straight to the other's."""
+        target = pmt.cons(other.alias_pmt(), _PDUS)
+        return pmt.list_has(self.message_subscribers(_PDUS), target)
+
+    def unread(self) -> int:
+        return int(self.gateway.nmsgs(_PDUS))
 
     def wake_streams(self) -> None:
         self.message_port_pub(WAKE, pmt.PMT_NIL)
@@ -83,11 +111,12 @@ class Mailbox(gr.basic_block):
 
     def _handle_waiting(self, ports: Iterable[str]) -> None:
         for port in ports:
-            for _ in range(self.nmsgs(self.inputs[port])):
+            while self.nmsgs(self.inputs[port]):
                 getattr(self, f"_on_port_{port}")(self.delete_head_nowait(self.inputs[port]))
 
     def _on_control(self, message: Any) -> None:
         if pmt.eq(message, _BEGIN):
+            keep_thread_state()
             self._owner.started()
         else:
             self.system_handler(_DONE)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pmt
@@ -17,10 +17,10 @@ from gr_bec_learn.radio.blocks.streams import Outlet
 
 PORTS = ("pdu", "tagged")
 
-BATCH = 256
+BATCH = 1024
 """Packets that may wait at an output, and the most that a block sends in one step."""
 
-STREAM_BACKLOG = 2**19
+STREAM_BACKLOG = 2**21
 """Bytes at an input, above which a stream has to wait."""
 
 PDU_BACKLOG = 2**26
@@ -46,6 +46,8 @@ class Inbox:
         """No more will be put in."""
         self.shut = False
         """No more will be taken out."""
+        self.feeders: set[Callable[[], None]] = set()
+        """Each is called when space has come free."""
         self._ring = ring
         self._packets: deque[bytes] = deque()
         self._put = self._taken = 0  # Each is written by one thread.
@@ -76,6 +78,8 @@ class Inbox:
         self._taken += _weight(packets)
         if packets and self.weight < STREAM_BACKLOG:
             self._space.set()
+            for ring in tuple(self.feeders):
+                ring()
         return packets
 
 
@@ -91,6 +95,12 @@ class StreamOutput:
     def __init__(self, outlet: Outlet, mailbox: Mailbox) -> None:
         self._outlet = outlet
         self._mailbox = mailbox
+        self._depth = BATCH
+
+    def shorten(self) -> None:
+        """Trade speed for a short delay in front of a slow reader."""
+        self._depth = 32
+        self._outlet.set_min_output_buffer(0, 2 * MAX_FRAME)  # Stock blocks need so much.
 
     @property
     def closed(self) -> bool:
@@ -102,7 +112,7 @@ class StreamOutput:
 
     def room(self) -> int:
         backlog = self.backlog
-        return BATCH - backlog if backlog <= BATCH // 2 else 0
+        return self._depth - backlog if backlog <= self._depth // 2 else 0
 
     def send(self, frames: Sequence[bytes]) -> None:
         packets = list(filter(None, frames))  # A tag cannot describe an empty packet.
@@ -118,7 +128,10 @@ class StreamOutput:
 
 
 class PduOutput:
-    """A ``FrameOutput`` to a message port. With ``credits``, at most so many are unanswered."""
+    """A ``FrameOutput`` to a message port. With ``credits``, at most so many are unanswered.
+
+    It needs no credits to wait for another block of the link, whose backlog it can see.
+    """
 
     max_frame = MAX_FRAME
     closed = False
@@ -131,7 +144,13 @@ class PduOutput:
         self._ring = ring
         self._waiting: deque[bytes] = deque()
         self._sent = self._answered = 0
+        self._readers: list[tuple[Mailbox, Inbox]] = []
         mailbox.listen("credit", self._take_credit)
+
+    def find_readers(self, candidates: Iterable[tuple[Mailbox, Inbox]]) -> None:
+        self._readers = [reader for reader in candidates if self._mailbox.feeds(reader[0])]
+        for _, inbox in self._readers:
+            inbox.feeders.add(self._ring)
 
     @property
     def backlog(self) -> int:
@@ -157,6 +176,11 @@ class PduOutput:
         self._answered = self._sent
 
     def _allowed(self) -> int:
+        if any(
+            not inbox.shut and (inbox.weight > STREAM_BACKLOG or mailbox.unread() > BATCH)
+            for mailbox, inbox in self._readers
+        ):
+            return 0
         return self._credits - (self._sent - self._answered) if self._credits else 2**62
 
     def _take_credit(self, message: Any) -> None:

@@ -17,7 +17,7 @@ import pmt
 from gnuradio import gr
 
 from gr_bec_learn.link.limits import MAX_FRAME
-from gr_bec_learn.radio.blocks.mailbox import SYSTEM, WAKE, discard_messages
+from gr_bec_learn.radio.blocks.mailbox import SYSTEM, WAKE, discard_messages, keep_thread_state
 from gr_bec_learn.radio.modem.tagged import WAIT
 from gr_bec_learn.radio.modem.waveform import LENGTH_TAG
 
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 _KEY = pmt.intern(LENGTH_TAG)
 _length_value = functools.lru_cache(2048)(pmt.from_long)
 
-_BUFFER = 2**17
-"""Bytes in an output's buffer. Stock blocks need up to twice the longest packet."""
+_BUFFER = 2**19
+"""Bytes in an output's buffer. Every call from the scheduler is dear, so they should be few."""
 
 
 class _StreamPart(gr.basic_block):
@@ -40,6 +40,7 @@ class _StreamPart(gr.basic_block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         try:
+            keep_thread_state()
             return self._work(*input_items, *output_items)
         except Exception as error:
             self._owner.abort(error)
@@ -93,7 +94,10 @@ class Inlet(_StreamPart):
                 packets.append(self._part)
         first = self.gateway.nitems_read(0)
         for tag in self.gateway.get_tags_in_window(0, 0, len(data), _KEY):
-            start, length = tag.offset - first, _length(tag.value)
+            try:
+                start, length = tag.offset - first, pmt.to_long(tag.value)
+            except (ValueError, TypeError):
+                continue
             if start >= end and 0 < length <= MAX_FRAME:
                 loose += start - end
                 end = start + length
@@ -106,13 +110,6 @@ class Inlet(_StreamPart):
             why = f"they lack a {LENGTH_TAG} tag of 1 to {MAX_FRAME:,}"
             self._owner.reject(f"{loose:,} bytes", why)
         return packets
-
-
-def _length(value: Any) -> int:
-    try:
-        return int(pmt.to_long(value))
-    except (ValueError, TypeError):
-        return 0
 
 
 class Outlet(_StreamPart):

@@ -182,18 +182,18 @@ def test_a_slow_modem_holds_the_source_back(bench, radio, out):
     bench.top.connect(endless, encoder, modem, decoder)
     with bench.running():
         wait_until(lambda: decoder.status.get("bytes", 0) > 200_000)
-        assert endless.nitems_written(0) - decoder.status["bytes"] < 2_000_000
+        assert endless.nitems_written(0) - decoder.status["bytes"] < 8_000_000
     assert decoder.status["erased"] == encoder.dropped == decoder.dropped == 0
 
 
 def test_a_slow_consumer_outlasts_the_timeout_and_loses_nothing(bench, radio, tmp_path):
     from gnuradio import blocks
 
-    (source := tmp_path / "in").write_bytes(data := random_bytes(2_000_000))
+    (source := tmp_path / "in").write_bytes(data := random_bytes(2_800_000))
     encoder = radio.ErasureEncoder("path", path=source, settle=0.2)
     decoder, sink = radio.ErasureDecoder("pdu", "tagged", timeout=3), blocks.vector_sink_b()
-    bench.top.connect(decoder, blocks.throttle(1, 300_000), sink)
-    bench.link(encoder, decoder, channel="bec:0", rate="1500/1500", window=1500, timeout=3)
+    bench.top.connect(decoder, blocks.throttle(1, 400_000), sink)
+    bench.link(encoder, decoder, channel="bec:0", rate="2600/2600", window=2600, timeout=3)
     bench.run()
     assert (encoder.error, decoder.error) == (None, None)
     assert bytes(sink.data()) == data
@@ -217,6 +217,19 @@ def test_credits_bound_the_pdus_in_flight(bench, radio):
     bench.wait()
     taken = [pmt.to_long(credits.get_message(i)) for i in range(credits.num_messages())]
     assert sum(taken) == 99
+
+
+def test_pdus_wait_for_a_slow_block_of_the_link_without_credits(bench, radio):
+    from gnuradio import blocks
+
+    encoder = radio.ErasureEncoder("bytes", "pdu")
+    channel = radio.ErasureChannel("bec:0", "pdu", "tagged")
+    bench.top.connect(blocks.null_source(1), encoder)
+    bench.chain("pdu", encoder, channel)
+    bench.top.connect(channel, blocks.throttle(1, 500_000), blocks.null_sink(1))
+    with bench.running():
+        wait_until(lambda: channel.frames > 1000)
+        assert encoder.status["frames"] - channel.frames < 6000
 
 
 def test_credits_chain_from_block_to_block(bench, radio, source, out):

@@ -54,15 +54,17 @@ class Frugal:
             return None
         return 1 - self._arrivals()[0] if self._history else 1.0
 
-    def plan(self, needs: Sequence[int]) -> list[int]:
-        """Frames for each codeword, given how many symbols each needs."""
+    def plan(self, needs: Sequence[int], final: bool) -> list[int]:
+        """Frames for each codeword, given the symbols each needs. ``final``: none will follow."""
         need = sum(needs)
         if not need:
             return [0] * len(needs)
         if not self._frames:
             return _fit(needs, needs, min(need, PROBE))
         arrivals, seen = self._arrivals()
-        slack = max(_LEAST_SLACK, _SLACK * self._frames) / sum(map(bool, needs))
+        # Until the end, a top-up rides along with the next codeword and costs no query.
+        basis = self._frames if final else self._last
+        slack = max(_LEAST_SLACK, _SLACK * basis) / sum(map(bool, needs))
         aims = [_aim(symbols, arrivals, seen, slack) for symbols in needs]
         most = need + self._stake(need)
         total = _STALL_GROWTH * self._last if self._stalled else sum(aims)

@@ -21,6 +21,8 @@ from gr_bec_learn.link.frame import (
     FrameError,
 )
 
+Symbols = NDArray[np.uint8]
+
 _INDICES = {RS_8: 256, RS_16: 65_536, RANDOM_8: 65_536}
 _REPAIR_BATCH_BYTES = 16 * 2**20
 
@@ -51,14 +53,34 @@ def _random_linear(number: int, k: int, backend: str) -> RandomLinear:
     return RandomLinear(k, seed=number % 2**32, backend=backend)
 
 
-def _padded(packets: Collection[bytes], size: int) -> list[bytes]:
-    return [
-        (len(packet).to_bytes(LENGTH_SIZE, "big") + packet).ljust(size, b"\0") for packet in packets
-    ]
+def _matrix(packets: Collection[bytes], size: int, repair: Collection[bytes] = ()) -> Symbols:
+    """A row for each packet, with its length and padding, then one for each repair symbol."""
+    full = size - LENGTH_SIZE
+    parts = [full.to_bytes(LENGTH_SIZE, "big")] * (2 * len(packets))
+    parts[1::2] = packets
+    for row, packet in enumerate(packets):
+        if len(packet) != full:
+            parts[2 * row] = len(packet).to_bytes(LENGTH_SIZE, "big")
+            parts[2 * row + 1] = packet.ljust(full, b"\0")
+    parts += repair
+    return np.frombuffer(b"".join(parts), np.uint8).reshape(-1, size)
 
 
-def _matrix(rows: list[bytes], size: int) -> NDArray[np.uint8]:
-    return np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), size)
+def _rows(matrix: Symbols) -> list[bytes]:
+    rows: list[bytes] = np.ascontiguousarray(matrix).view(f"V{matrix.shape[1]}")[:, 0].tolist()
+    return rows
+
+
+def _packets(matrix: Symbols) -> list[bytes]:
+    """Undo ``_matrix``, or raise FrameError if it cannot have made these rows."""
+    full = matrix.shape[1] - LENGTH_SIZE
+    lengths = matrix[:, 0].astype(int) << 8 | matrix[:, 1]
+    packets = _rows(matrix[:, LENGTH_SIZE:]) if full else [b""] * len(matrix)
+    for row in np.flatnonzero(lengths != full):
+        if lengths[row] > full or packets[row][lengths[row] :].strip(b"\0"):
+            raise FrameError("impossible")
+        packets[row] = packets[row][: lengths[row]]
+    return packets
 
 
 class OutgoingCodeword:
@@ -70,7 +92,8 @@ class OutgoingCodeword:
         self.number = number
         self.k = len(packets)
         self.flags = flags
-        self._packets = packets
+        self._source: list[bytes] | Symbols = packets
+        """The packets until the first repair symbol is needed, and then their matrix."""
         self._backend = backend
         self._sent = sent
         self._size = LENGTH_SIZE + max(map(len, packets))
@@ -84,7 +107,8 @@ class OutgoingCodeword:
         while count:
             start = self._sent % indices
             if start < self.k:
-                symbols = self._packets[start : start + count]
+                part = self._source[start : start + count]
+                symbols = part if isinstance(part, list) else _packets(part)
             else:
                 batch = min(count, _REPAIR_BATCH_BYTES // self._size, indices - start)
                 symbols = self._repair(range(start, start + batch))
@@ -99,8 +123,9 @@ class OutgoingCodeword:
             if field == RANDOM_8
             else _reed_solomon(field, self.k, self._backend)
         )
-        source = _matrix(_padded(self._packets, self._size), self._size)
-        return [row.tobytes() for row in code.encode(source, indices)]
+        if isinstance(self._source, list):
+            self._source = _matrix(self._source, self._size)
+        return _rows(code.encode(self._source, indices))
 
 
 class IncomingCodeword:
@@ -194,6 +219,7 @@ class IncomingCodeword:
             if (
                 self._size
                 or size < self._longest + LENGTH_SIZE
+                or size > limits.MAX_PACKET + LENGTH_SIZE
                 or self.k * size > limits.MAX_CODEWORD_BYTES
                 or (code == RS_16 and size % 2)
             ):
@@ -207,14 +233,12 @@ class IncomingCodeword:
             source = self._solve(newest)
             if source is None:
                 return []
-            for index in range(self.k):
-                if index not in self.packets:
-                    row = source[index].tobytes()
-                    end = LENGTH_SIZE + int.from_bytes(row[:LENGTH_SIZE], "big")
-                    if end > len(row) or row[end:].strip(b"\0"):
-                        self._drop_repair()
-                        raise FrameError("impossible")
-                    recovered.append((index, row[LENGTH_SIZE:end]))
+            erased = [index for index in range(self.k) if index not in self.packets]
+            try:
+                recovered = list(zip(erased, _packets(source[erased]), strict=True))
+            except FrameError:
+                self._drop_repair()
+                raise
             self.packets.update(recovered)
         self.whole = True
         self._drop_repair()
@@ -225,7 +249,7 @@ class IncomingCodeword:
         self.weight = sum(map(len, self.packets.values()))
         self.weight += len(self.packets) * limits.SYMBOL_UPKEEP
 
-    def _solve(self, newest: int) -> NDArray[np.uint8] | None:
+    def _solve(self, newest: int) -> Symbols | None:
         field = self._flags & CODE_BITS
         if field != RANDOM_8:
             code = _reed_solomon(field, self.k, self._backend)
@@ -242,6 +266,5 @@ class IncomingCodeword:
 
     def _held(
         self, packets: dict[int, bytes], repair: dict[int, bytes]
-    ) -> tuple[list[int], NDArray[np.uint8]]:
-        rows = [*_padded(packets.values(), self._size), *repair.values()]
-        return [*packets, *repair], _matrix(rows, self._size)
+    ) -> tuple[list[int], Symbols]:
+        return [*packets, *repair], _matrix(packets.values(), self._size, repair.values())

@@ -73,7 +73,7 @@ class FrugalPlan:
         new = [] if query.ended else self._new_codewords(query, len(codewords))
         needs = [[*lacking, *new] for lacking in shortfalls.values()]
         plans = [
-            self._rules.setdefault(name, Frugal()).plan(need)
+            self._rules.setdefault(name, Frugal()).plan(need, query.ended)
             for name, need in zip(shortfalls, needs, strict=True)
         ]
         frames = _within(_worst(plans), MAX_WINDOW)

@@ -10,9 +10,10 @@ import struct
 import zlib
 
 from gr_bec_learn import RunError, Settings
-from gr_bec_learn.link import Key, frame, messages
+from gr_bec_learn.link import frame, messages
 from gr_bec_learn.link.file_sender import FileSender
 from gr_bec_learn.link.file_steering import FileSteering
+from gr_bec_learn.link.key import Key
 from gr_bec_learn.link.receiver import Receiver
 from gr_bec_learn.link.stream_sender import StreamSender
 from gr_bec_learn.link.stream_steering import StreamSteering

@@ -7,7 +7,8 @@ from links import START, Link, Path, genie, packets
 
 from gr_bec_learn import InputError, RunError, Settings
 from gr_bec_learn.channels import parse_channel
-from gr_bec_learn.link import Key, frame, messages
+from gr_bec_learn.link import frame, messages
+from gr_bec_learn.link.key import Key
 from gr_bec_learn.link.receiver import Receiver
 
 

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gr_bec_learn import InputError
-from gr_bec_learn.link import Key, frame
+from gr_bec_learn.link import frame
+from gr_bec_learn.link.key import Key
 
 KEY = Key(bytes(range(32)))
 

@@ -11,7 +11,8 @@ import pytest
 from programs import ROOT
 
 from gr_bec_learn.codes import RandomLinear, ReedSolomon
-from gr_bec_learn.link import Key, messages
+from gr_bec_learn.link import messages
+from gr_bec_learn.link.key import Key
 from gr_bec_learn.link.receiver import Receiver
 
 # Each session lists its packets, and the frames of it that crossed bec:0.3, in hexadecimal.

@@ -8,7 +8,8 @@ from links import START, Link, Path, packets
 
 from gr_bec_learn import InputError, Settings
 from gr_bec_learn.channels import TraceChannel
-from gr_bec_learn.link import Key, frame, limits, messages
+from gr_bec_learn.link import frame, limits, messages
+from gr_bec_learn.link.key import Key
 from gr_bec_learn.link.receiver import Receiver
 
 KEY = Key(bytes(range(32)))

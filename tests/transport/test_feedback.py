@@ -7,7 +7,7 @@ from programs import wait_until
 from zmq.utils.monitor import recv_monitor_message
 
 from gr_bec_learn import InputError
-from gr_bec_learn.link import Key
+from gr_bec_learn.link.key import Key
 from gr_bec_learn.transport import addresses, feedback
 from gr_bec_learn.transport.keyfile import read_key, write_new_key
 

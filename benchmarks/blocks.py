@@ -9,7 +9,7 @@ memory: a file goes through stock File Source, encoder, a throttle as the slow m
 import argparse
 import hashlib
 import json
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -84,13 +84,14 @@ def on_pdus(chain, packets):
 
 def on_streams(chain, packets):
     top = gr.top_block()
-    top.connect(
+    source = (
         blocks.vector_source_b(list(range(256)), True),
         blocks.head(1, packets * SIZE),
         blocks.stream_to_tagged_stream(1, 1, SIZE, "packet_len"),
-        *chain,
-        blocks.null_sink(1),
     )
+    for block in source:  # As large as the link's own, so that the source is not what is measured.
+        block.set_min_output_buffer(0, 2**19)
+    top.connect(*source, *chain, blocks.null_sink(1))
     seconds = timed(top)
     assert chain[2].result["packets"] > 0.98 * packets, "the link lost packets"
     return chain[1].frames, *seconds
@@ -138,9 +139,11 @@ def carry(megabytes, modem_rate):
         seconds, _ = timed(top)
         assert decoder.result["sha256"] == digest.hexdigest(), "the file has changed"
         assert destination.stat().st_size == source.stat().st_size
+    # Not getrusage, whose peak a process inherits from its parent.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     return {
         "seconds": seconds,
-        "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "peak": int(peak[1]) / 1024,
         "dropped": controller.result["frames_sent"] - channel.frames + decoder.dropped,
     }
 
@@ -160,7 +163,7 @@ def main():
     )
     parser.add_argument("only", nargs="?", choices=["speed", "memory"])
     parser.add_argument("--packets", type=int, default=30_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--megabytes", type=int, nargs="+", default=[100, 1000])
     parser.add_argument("--modem", type=float, default=12.0, help="the throttle, in MB/s")
     parser.add_argument("--carry", type=int, help=argparse.SUPPRESS)

@@ -12,7 +12,8 @@ from gr_bec_learn.codes import prepare
 from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.link.file_sender import STARVED, FileSender
-from gr_bec_learn.link.limits import MAX_PACKET
+from gr_bec_learn.link.frame import frame_size
+from gr_bec_learn.link.limits import MAX_FRAME, MAX_PACKET
 from gr_bec_learn.link.messages import Query
 from gr_bec_learn.link.sender import Sender
 from gr_bec_learn.link.stream_sender import StreamSender
@@ -116,11 +117,15 @@ class ErasureEncoder(Block):
             self._source.close()
             raise InputError(f"{self.path} has no end, so it cannot be sent reliably")
         self._datagrams = datagrams
-        if datagrams and isinstance(self._output, StreamOutput):
-            self._output.shorten()
         self._live = not self._reliable
         if self._reliable is None:
             self._live = datagrams or self._input in PORTS
+        if isinstance(self._output, StreamOutput):
+            if datagrams:
+                self._output.shorten(MAX_FRAME, depth=32)
+            elif not self._live:  # A file stands still while a receiver allows for that delay.
+                cut = frame_size(settings.symbol_size, keyed=True)
+                self._output.shorten(MAX_FRAME if self._input in PORTS else cut)
         if self._input == "bytes":
             patience = settings.flush / 2 if self._live else STARVED / 2
             self._source = ByteFeed(self._inbox, settings.symbol_size, patience)

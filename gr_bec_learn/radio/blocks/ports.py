@@ -97,10 +97,10 @@ class StreamOutput:
         self._mailbox = mailbox
         self._depth = BATCH
 
-    def shorten(self) -> None:
-        """Trade speed for a short delay in front of a slow reader."""
-        self._depth = 32
-        self._outlet.set_min_output_buffer(0, 2 * MAX_FRAME)  # Stock blocks need so much.
+    def shorten(self, longest: int, depth: int = BATCH) -> None:
+        """Trade some speed for less delay before a slow reader, given the longest packet."""
+        self._depth = depth
+        self._outlet.set_min_output_buffer(0, 2 * longest)  # Stock blocks need so much.
 
     @property
     def closed(self) -> bool:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import logging
 import os
-import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from gr_bec_learn import InputError, RunError, __version__
-from gr_bec_learn.cli import commands
 
-COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+COMMANDS = (
+    *("transfer", "send", "receive", "keygen"),
+    *("simulate", "theory", "figures", "report"),
+    *("companion", "loopback", "doctor"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -83,3 +86,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         return _fail(1, f"{where}{error.strerror or error}")
+    finally:
+        gc.freeze()  # Spares the exit a last collection, which is slow once numba is loaded.

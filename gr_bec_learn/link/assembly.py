@@ -85,9 +85,9 @@ class Assembly(ABC):
 
 
 class FileAssembly(Assembly):
-    def __init__(self, backend: str, counters: Counters) -> None:
+    def __init__(self, backend: str, counters: Counters, digest: FileDigest) -> None:
         super().__init__(backend, counters)
-        self.digest = FileDigest()
+        self.digest = digest
         self._next = 0
         self._ready: list[bytes] = []
 

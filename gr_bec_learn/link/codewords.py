@@ -99,6 +99,9 @@ class OutgoingCodeword:
         self._size = LENGTH_SIZE + max(map(len, packets))
         if flags & CODE_BITS == RS_16:
             self._size += self._size % 2
+        self._ahead: list[bytes] = []
+        # A pass over a long codeword costs the same for a few more symbols, which a top-up can use.
+        self._spare = self.k // 16 if flags & CODE_BITS == RS_16 and not sent else 0
         self.weight = self.k * (self._size + limits.SYMBOL_UPKEEP)
 
     def symbols(self, count: int) -> Iterator[tuple[int, bytes]]:
@@ -110,8 +113,10 @@ class OutgoingCodeword:
                 part = self._source[start : start + count]
                 symbols = part if isinstance(part, list) else _packets(part)
             else:
-                batch = min(count, _REPAIR_BATCH_BYTES // self._size, indices - start)
-                symbols = self._repair(range(start, start + batch))
+                if not self._ahead:
+                    batch = min(count + self._spare, _REPAIR_BATCH_BYTES // self._size)
+                    self._ahead = self._repair(range(start, min(start + batch, indices)))
+                symbols, self._ahead = self._ahead[:count], self._ahead[count:]
             self._sent += len(symbols)
             count -= len(symbols)
             yield from enumerate(symbols, start)

@@ -47,6 +47,7 @@ class FileSender(Sender):
         settle: float | None = None,
         first_frame: int = 0,
         session: int | None = None,
+        digest: FileDigest | None = None,
         reliable: bool = True,
     ) -> None:
         super().__init__(
@@ -63,7 +64,7 @@ class FileSender(Sender):
                 f"a {settings.code} codeword of {settings.symbol_size}-byte symbols holds at most "
                 f"{largest_k(settings.code, settings.symbol_size)}, not {settings.rate[0]}"
             )
-        self.digest = FileDigest()
+        self.digest = digest or FileDigest()
         self._queue: list[bytes] = []
         self._order: FileOrder | None = None
         self._top_ups: deque[tuple[int, int]] = deque()
@@ -90,8 +91,8 @@ class FileSender(Sender):
         packets = list(packets)
         if packets:
             check_packet(max(packets, key=len))
-        self.digest.update(packets)
-        self._queue += packets
+            self.digest.update(packets)
+            self._queue += packets
 
     def finish(self, now: float) -> None:
         if not self.finished:

@@ -25,6 +25,7 @@ LENGTH_SIZE = 2
 _HEADER = struct.Struct(">BBHIIIH")
 _CHECKSUM_SIZE = 4
 _STAMP_SIZE = 6
+_new = tuple.__new__  # Twice as fast as calling Frame.
 _CODES = frozenset((RS_8, RS_16, RANDOM_8, PILOT))
 
 
@@ -112,7 +113,7 @@ def parse(data: bytes, key: Key | None = None) -> Frame:
         body, stamp = _authenticate(body, flags, key)
     if flags & CODE_BITS not in _CODES:
         raise FrameError("impossible")
-    return Frame(flags, k, session, number, codeword, index, body[_HEADER.size :], stamp)
+    return _new(Frame, (flags, k, session, number, codeword, index, body[_HEADER.size :], stamp))
 
 
 def _authenticate(body: bytes, flags: int, key: Key | None) -> tuple[bytes, int]:

@@ -6,7 +6,7 @@ import logging
 import math
 import secrets
 from collections import deque
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple, Protocol
 
 from gr_bec_learn.link import messages
@@ -17,6 +17,7 @@ from gr_bec_learn.link.limits import MAX_PENDING_QUERIES
 from gr_bec_learn.link.messages import Goodbye, Message, MessageError, Query, Refusal
 from gr_bec_learn.link.roster import Roster
 from gr_bec_learn.link.session import Session
+from gr_bec_learn.link.trailer import FileDigest
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +64,7 @@ class Receiver:
         backend: str = "auto",
         max_wait: float | None = None,
         recorder: Recorder | None = None,
+        new_digest: Callable[[], FileDigest] = FileDigest,
     ) -> None:
         self.counters = Counters()
         self.dismissed = False
@@ -71,6 +73,7 @@ class Receiver:
         self._backend = backend
         self._max_wait = max_wait
         self._recorder = recorder
+        self._new_digest = new_digest
         self._identity = secrets.randbits(32)
         self._started = now
         self._roster = Roster(self._create, self._leave, int(now * 1000) if key else 0)
@@ -234,7 +237,7 @@ class Receiver:
 
     def _create(self, number: int, file: bool, first: int, now: float) -> Session:
         assembly = (
-            FileAssembly(self._backend, self.counters)
+            FileAssembly(self._backend, self.counters, self._new_digest())
             if file
             else StreamAssembly(self._backend, self.counters, self._max_wait)
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 TRAILER_SIZE = 40
 
@@ -12,16 +12,20 @@ class FileDigest:
     """Follows a file's packets, at either end."""
 
     def __init__(self) -> None:
-        self.size = 0
+        self._size = 0
         self._hash = hashlib.sha256()
 
-    def update(self, packets: Iterable[bytes]) -> None:
+    @property
+    def size(self) -> int:
+        return int.from_bytes(self.trailer()[:8], "big")
+
+    def update(self, packets: Sequence[bytes]) -> None:
         data = b"".join(packets)
-        self.size += len(data)
+        self._size += len(data)
         self._hash.update(data)
 
     def hexdigest(self) -> str:
-        return self._hash.hexdigest()
+        return self.trailer()[8:].hex()
 
     def trailer(self) -> bytes:
-        return self.size.to_bytes(8, "big") + self._hash.digest()
+        return self._size.to_bytes(8, "big") + self._hash.digest()

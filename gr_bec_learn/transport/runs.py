@@ -12,8 +12,9 @@ from gr_bec_learn.codes import prepare
 from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.formats.records import RecordWriter
 from gr_bec_learn.formats.text import FilePath
-from gr_bec_learn.link.receiver import Receiver
+from gr_bec_learn.link.receiver import Receiver, Recorder
 from gr_bec_learn.settings import Settings
+from gr_bec_learn.transport.background import BackgroundDigest
 from gr_bec_learn.transport.emulation import ChannelLink
 from gr_bec_learn.transport.feedback import FeedbackServer
 from gr_bec_learn.transport.loop import clock, run
@@ -75,7 +76,7 @@ def transfer_over(
         raise InputError("a live stream needs two processes: use `send` and `receive`")
     prepare(settings.backend)
     recorder = _PatternOnly(options.record) if options.record else None
-    receiver = Receiver(clock(), key=options.key, backend=settings.backend, recorder=recorder)
+    receiver = _receiver(settings.backend, options, recorder)
     with ExitStack() as stack:
         server = stack.enter_context(closing(FeedbackServer(None, options.key)))
         sending = SendingEnd(source, output, [server.address], settings, options)
@@ -111,13 +112,7 @@ def receive(
     channel: ErasureChannel | None = None,
 ) -> Result:
     """Run the receiving end, until a file is whole or ``options.stop`` is set."""
-    receiver = Receiver(
-        clock(),
-        key=options.key,
-        backend=backend,
-        max_wait=options.max_wait,
-        recorder=options.record,
-    )
+    receiver = _receiver(backend, options, options.record)
     prepare(backend)
     with ExitStack() as stack:
         stack.callback(receiver.close)
@@ -129,6 +124,17 @@ def receive(
         if receiver.session is None and not isinstance(sink, DatagramSink):
             raise RunError("interrupted before any sender was heard")
         return _recorded(receiving.result(), options)
+
+
+def _receiver(backend: str, options: RunOptions, recorder: Recorder | None) -> Receiver:
+    return Receiver(
+        clock(),
+        key=options.key,
+        backend=backend,
+        max_wait=options.max_wait,
+        recorder=recorder,
+        new_digest=BackgroundDigest,
+    )
 
 
 def _recorded(result: Result, options: RunOptions) -> Result:

@@ -18,6 +18,7 @@ from gr_bec_learn.link.stream_sender import StreamSender
 from gr_bec_learn.link.stream_steering import StreamSteering
 from gr_bec_learn.link.trailer import TRAILER_SIZE
 from gr_bec_learn.settings import Settings
+from gr_bec_learn.transport.background import BackgroundDigest
 from gr_bec_learn.transport.feedback import FeedbackClient
 from gr_bec_learn.transport.loop import POLL_INTERVAL, READABLE, clock
 from gr_bec_learn.transport.options import RunOptions, Watch
@@ -108,7 +109,9 @@ class SendingEnd:
             self.steering = FileSteering(
                 settings, feedback, self._started, on_window, options.timeout
             )
-            self.sender = FileSender(settings, session=options.session, **shared)
+            self.sender = FileSender(
+                settings, session=options.session, digest=BackgroundDigest(), **shared
+            )
         self._client = FeedbackClient(feedback, options.key)
         self.done = False
 

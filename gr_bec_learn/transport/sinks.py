@@ -8,7 +8,8 @@ import logging
 import os
 import secrets
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -16,6 +17,7 @@ from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.formats.text import FilePath, reason
 from gr_bec_learn.link.receiver import Delivery
 from gr_bec_learn.transport.addresses import has_scheme
+from gr_bec_learn.transport.background import Background
 from gr_bec_learn.transport.udp import UdpOutput
 
 log = logging.getLogger(__name__)
@@ -58,7 +60,7 @@ def _writing(name: object) -> Iterator[None]:
         raise RunError(f"cannot write {name}: {reason(error)}") from None
 
 
-def _write_all(descriptor: int, packets: list[bytes]) -> None:
+def _write_all(descriptor: int, packets: Sequence[bytes]) -> None:
     data = memoryview(b"".join(packets))
     while data:
         data = data[os.write(descriptor, data) :]
@@ -124,7 +126,9 @@ class FileSink:
             if self._descriptor is None:
                 raise RunError(f"{self._name} is already finished")
             self._last = delivery._replace(packets=[])
-            _write_all(self._descriptor, delivery.packets)
+            self._writer.submit(delivery.packets)
+            if delivery.whole or not delivery.file:
+                self._writer.drain()
             if delivery.whole:
                 self._commit(self._descriptor)
 
@@ -141,10 +145,12 @@ class FileSink:
     def _begin(self) -> None:
         self._part = self._path.with_name(f".bec-learn-{secrets.token_hex(6)}.part")
         self._descriptor = os.open(self._part, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        self._writer = Background(partial(_write_all, self._descriptor))
         with contextlib.suppress(OSError):  # A file that is replaced keeps its permissions.
             os.fchmod(self._descriptor, stat.S_IMODE(self._path.stat().st_mode) & 0o777)
 
     def _end(self) -> None:
+        self._writer.abandon()
         descriptor, self._descriptor = self._descriptor, None
         if descriptor is not None:
             os.close(descriptor)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from gr_bec_learn.channels import BinaryErasureChannel, ErasureChannel, parse_channel
+from gr_bec_learn.channels import BinaryErasureChannel, ErasureChannel
 from gr_bec_learn.errors import InputError
-from gr_bec_learn.radio.modem.channel import OfdmChannel
+from gr_bec_learn.radio.modem.channel import parse_any_channel
 
 
 class ChannelChoice:
@@ -35,15 +35,9 @@ class ChannelChoice:
     def _open(self, spec: str, erasure_rate: float, seed: int | tuple[int, int]) -> ErasureChannel:
         if spec == "bec":
             return BinaryErasureChannel(erasure_rate, seed)
-        if _kind(spec) != "ofdm":
-            return parse_channel(spec, seed)
-        if not self._modem:
+        if _kind(spec) == "ofdm" and not self._modem:
             raise InputError("the OFDM modem erases whole frames, not bits")
-        try:
-            snr = float(spec.partition(":")[2].lower().strip().removesuffix("db"))
-        except ValueError:
-            raise InputError(f"ofdm takes an SNR in dB, such as ofdm:12.5, not {spec!r}") from None
-        return OfdmChannel(snr, seed)
+        return parse_any_channel(spec, seed)
 
 
 def _kind(spec: str) -> str:

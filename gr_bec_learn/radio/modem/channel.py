@@ -10,11 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr_bec_learn.channels.base import ErasureChannel, Seed
+from gr_bec_learn.channels.specs import parse_channel
 from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.radio.modem.waveform import MAX_FRAME, SNR_RANGE, check_frame_size
 from gr_bec_learn.radio.runtime import require_gnuradio
 
 _BATCH = 256
+
+
+def parse_any_channel(spec: str, seed: Seed = 0, frame_size: int = 1048) -> ErasureChannel:
+    """As ``parse_channel``, which cannot import the modem, but with ``ofdm:SNR`` too."""
+    kind, _, value = str(spec).lower().partition(":")
+    if kind.strip() != "ofdm":
+        return parse_channel(spec, seed)
+    try:
+        snr = float(value.strip().removesuffix("db"))
+    except ValueError:
+        raise InputError(f"ofdm takes an SNR in dB, such as ofdm:12.5, not {spec!r}") from None
+    return OfdmChannel(snr, seed, frame_size)
 
 
 class OfdmChannel(ErasureChannel):

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import heapq
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gr_bec_learn.link.codewords import IncomingCodeword
 from gr_bec_learn.link.counters import unwrap
@@ -105,6 +109,15 @@ class FileAssembly(Assembly):
         self._feed(codeword, frame)
         if codeword.whole:
             self._advance()
+
+    def add_followers(self, leader: Frame, frames: Sequence[bytes]) -> NDArray[np.int64]:
+        codeword = self._codewords.get(unwrap(leader.codeword, self._next))
+        if codeword is None:
+            return np.empty(0, np.int64)
+        self._weight -= codeword.weight
+        steps = codeword.add_followers(leader, frames)
+        self._weight += codeword.weight
+        return steps
 
     def _advance(self) -> None:
         while (codeword := self._codewords.get(self._next)) and codeword.whole:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from gr_bec_learn.link.frame import (
     RS_16,
     Frame,
     FrameError,
+    followers,
 )
 
 Symbols = NDArray[np.uint8]
@@ -104,22 +105,21 @@ class OutgoingCodeword:
         self._spare = self.k // 16 if flags & CODE_BITS == RS_16 and not sent else 0
         self.weight = self.k * (self._size + limits.SYMBOL_UPKEEP)
 
-    def symbols(self, count: int) -> Iterator[tuple[int, bytes]]:
-        """The next ``count`` (index, symbol) pairs."""
+    def take(self, count: int, wanted: int) -> tuple[int, list[bytes]]:
+        """The next index, and from 1 to ``count`` symbols of the ``wanted`` that will be sent."""
         indices = _INDICES[self.flags & CODE_BITS]
-        while count:
-            start = self._sent % indices
-            if start < self.k:
-                part = self._source[start : start + count]
-                symbols = part if isinstance(part, list) else _packets(part)
-            else:
-                if not self._ahead:
-                    batch = min(count + self._spare, _REPAIR_BATCH_BYTES // self._size)
-                    self._ahead = self._repair(range(start, min(start + batch, indices)))
-                symbols, self._ahead = self._ahead[:count], self._ahead[count:]
-            self._sent += len(symbols)
-            count -= len(symbols)
-            yield from enumerate(symbols, start)
+        start = self._sent % indices
+        if start < self.k:
+            part = self._source[start : start + count]
+            symbols = part if isinstance(part, list) else _packets(part)
+        else:
+            if not self._ahead:
+                batch = min(wanted + self._spare, _REPAIR_BATCH_BYTES // self._size)
+                self._ahead = self._repair(range(start, min(start + batch, indices)))
+            symbols = self._ahead[:count]
+            del self._ahead[:count]
+        self._sent += len(symbols)
+        return start, symbols
 
     def _repair(self, indices: range) -> list[bytes]:
         field = self.flags & CODE_BITS
@@ -198,6 +198,23 @@ class IncomingCodeword:
         if len(self.packets) + len(self._repair) >= self.k > 0:
             fresh += self._recover(index)
         return fresh
+
+    def add_followers(self, leader: Frame, frames: Sequence[bytes]) -> NDArray[np.int64]:
+        """Take in bulk the frames like ``frames[0]``, which ``add`` has just taken as ``leader``.
+
+        It stops short of the symbol that would start decoding. Returns their ``steps``.
+        """
+        source = leader.position < self.k
+        store = self.packets if source else self._repair
+        room = self.k - len(self.packets) - len(self._repair)
+        end = self.k if source else _INDICES[self._flags & CODE_BITS]
+        if room > 1 and store.get(leader.position) is leader.symbol:
+            steps, indices, symbols = followers(frames[:room], end)
+            if steps.size and steps[-1] <= limits.MAX_WINDOW and store.keys().isdisjoint(indices):
+                store.update(zip(indices, symbols, strict=True))
+                self.weight += len(symbols) * (len(leader.symbol) + limits.SYMBOL_UPKEEP)
+                return steps
+        return np.empty(0, np.int64)
 
     def release(self) -> None:
         """Free the symbols of a whole codeword."""

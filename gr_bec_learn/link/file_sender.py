@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import islice, repeat
-from typing import NamedTuple
+from collections.abc import Iterable
 
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.link import frame, limits
@@ -16,19 +14,10 @@ from gr_bec_learn.link.key import Key
 from gr_bec_learn.link.orders import FileOrder, Order
 from gr_bec_learn.link.sender import Sender, check_packet
 from gr_bec_learn.link.trailer import TRAILER_SIZE, FileDigest
-from gr_bec_learn.settings import Settings
+from gr_bec_learn.settings import MAX_CODEWORD, Settings
 
 STARVED = 1.0
 """Seconds of waiting for input, after which a short codeword ends the window."""
-
-
-class _Run(NamedTuple):
-    """Consecutive frames of one codeword."""
-
-    flags: int
-    k: int
-    codeword: int
-    symbols: Iterator[tuple[int, bytes]]
 
 
 class FileSender(Sender):
@@ -69,7 +58,9 @@ class FileSender(Sender):
         self._order: FileOrder | None = None
         self._top_ups: deque[tuple[int, int]] = deque()
         self._planned: deque[tuple[int, int]] = deque()
-        self._run: _Run | None = None
+        self._current: OutgoingCodeword | None = None
+        """The codeword being sent, or None for pilots."""
+        self._left = 0
         self._open: dict[int, OutgoingCodeword] = {}
         self._weights: deque[tuple[int, int]] = deque()
         self._weight = 0
@@ -121,17 +112,24 @@ class FileSender(Sender):
     def frames(self, now: float, limit: int) -> list[bytes]:
         frames: list[bytes] = []
         while self._order is not None and len(frames) < limit:
-            if self._run is None and not self._start_run(self._order, now):
+            if self._left:
+                frames += self._pack(min(self._left, limit - len(frames)), now)
+            elif not self._start_run(self._order, now):
                 break
-            if self._run is not None:
-                flags, k, codeword, symbols = self._run
-                wanted = limit - len(frames)
-                packed = self._framer.pack(flags, k, codeword, islice(symbols, wanted), now)
-                frames += packed
-                if len(packed) < wanted:
-                    self._run = None
         self.frames_sent += len(frames)
         return frames
+
+    def _pack(self, count: int, now: float) -> list[bytes]:
+        if codeword := self._current:
+            index, symbols = codeword.take(count, self._left)
+            packed = self._framer.pack(
+                codeword.flags, codeword.k, codeword.number, index, symbols, now
+            )
+        else:
+            filler = [bytes(self.settings.symbol_size)] * min(count, MAX_CODEWORD)
+            packed = self._framer.pack(frame.PILOT, 0, 0, 0, filler, now)
+        self._left -= len(packed)
+        return packed
 
     def _start_run(self, order: FileOrder, now: float) -> bool:
         """Line up the window's next frames, or end it. False if there is nothing to send yet."""
@@ -144,8 +142,7 @@ class FileSender(Sender):
             if not k:
                 self._planned.popleft()
                 self._note(0, 0, n, new=True)
-                filler = bytes(self.settings.symbol_size)
-                self._run = _Run(frame.PILOT, 0, 0, repeat((0, filler), n))
+                self._current, self._left = None, n
                 return True
             if len(self._queue) > k or self.finished or (len(self._queue) == k and not self._file):
                 self._open_codeword(*self._planned.popleft())
@@ -197,4 +194,4 @@ class FileSender(Sender):
 
     def _send(self, codeword: OutgoingCodeword, count: int, *, new: bool) -> None:
         self._note(codeword.number, codeword.k, count, new=new)
-        self._run = _Run(codeword.flags, codeword.k, codeword.number, codeword.symbols(count))
+        self._current, self._left = codeword, count

@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import hmac
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
+from functools import partial
+from itertools import count, groupby, repeat
+from operator import add, itemgetter
 from typing import NamedTuple
 from zlib import crc32
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gr_bec_learn.link.counters import MASK
 from gr_bec_learn.link.key import TAG_SIZE, Key
@@ -23,7 +29,8 @@ LENGTH_SIZE = 2
 """A repair symbol also codes the lengths of its source symbols."""
 
 _HEADER = struct.Struct(">BBHIIIH")
-_CHECKSUM_SIZE = 4
+_CHECKSUM = struct.Struct(">I")
+_CHECKSUM_SIZE = _CHECKSUM.size
 _STAMP_SIZE = 6
 _new = tuple.__new__  # Twice as fast as calling Frame.
 _CODES = frozenset((RS_8, RS_16, RANDOM_8, PILOT))
@@ -80,22 +87,21 @@ class Framer:
         self._key = key
 
     def pack(
-        self, flags: int, k: int, codeword: int, symbols: Iterable[tuple[int, bytes]], now: float
+        self, flags: int, k: int, codeword: int, index: int, symbols: Sequence[bytes], now: float
     ) -> list[bytes]:
-        """One frame for each (index, symbol)."""
-        header, key, session = _HEADER.pack, self._key, self.session
-        flags |= self._flags
-        codeword &= MASK
-        stamp = int(now * 1000).to_bytes(_STAMP_SIZE, "big") if key else b""
-        frames = []
-        for number, (index, symbol) in enumerate(symbols, self.number):
-            body = header(VERSION, flags, k, session, number & MASK, codeword, index) + symbol
-            if key:
-                body += stamp
-                body += key.tag(body)
-            frames.append(body + crc32(body).to_bytes(_CHECKSUM_SIZE, "big"))
-        self.number += len(frames)
-        return frames
+        """A frame for each symbol, the first of which has this index."""
+        start = self.number
+        self.number += len(symbols)
+        # With map, no Python code runs for each frame.
+        header = partial(_HEADER.pack, VERSION, flags | self._flags, k, self.session)
+        numbers = map(MASK.__and__, range(start, self.number))
+        bodies = list(
+            map(add, map(header, numbers, repeat(codeword & MASK), count(index)), symbols)
+        )
+        if key := self._key:
+            stamp = int(now * 1000).to_bytes(_STAMP_SIZE, "big")
+            bodies = [body + stamp + key.tag(body + stamp) for body in bodies]
+        return list(map(add, bodies, map(_CHECKSUM.pack, map(crc32, bodies))))
 
 
 def parse(data: bytes, key: Key | None = None) -> Frame:
@@ -114,6 +120,35 @@ def parse(data: bytes, key: Key | None = None) -> Frame:
     if flags & CODE_BITS not in _CODES:
         raise FrameError("impossible")
     return _new(Frame, (flags, k, session, number, codeword, index, body[_HEADER.size :], stamp))
+
+
+class Followers(NamedTuple):
+    steps: NDArray[np.int64]
+    """How far each frame's number is beyond the leader's."""
+    indices: list[int]
+    symbols: list[bytes]
+
+
+def followers(frames: Sequence[bytes], end: int) -> Followers:
+    """Unpack at once the frames that go on from the first, which has been parsed and has no key.
+
+    They are intact, as long as the leader, of its codeword, and rise in number and in index,
+    staying below the index ``end``. The first frame that is not so ends them.
+    """
+    size, same = next(groupby(map(len, frames)))
+    rows = np.frombuffer(b"".join(frames[: len(list(same))]), np.uint8).reshape(-1, size)
+    kind, number, codeword, index, checksum = (
+        rows[:, start:stop].view(f">u{stop - start}")[:, 0]
+        for start, stop in ((0, 8), (8, 12), (12, 16), (16, 18), (size - _CHECKSUM_SIZE, size))
+    )
+    good = (kind == kind[0]) & (codeword == codeword[0]) & (index < end)
+    good &= checksum == np.fromiter(map(crc32, rows[:, :-_CHECKSUM_SIZE]), np.uint32)
+    good[1:] &= (number[1:] > number[:-1]) & (index[1:] > index[:-1])
+    stop = len(rows) if good.all() else int(good.argmin())
+    symbols = map(itemgetter(slice(_HEADER.size, -_CHECKSUM_SIZE)), frames[1:stop])
+    return Followers(
+        number[1:stop].astype(np.int64) - int(number[0]), index[1:stop].tolist(), [*symbols]
+    )
 
 
 def _authenticate(body: bytes, flags: int, key: Key | None) -> tuple[bytes, int]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gr_bec_learn.link.counters import MASK, unwrap
 from gr_bec_learn.link.frame import FrameError
 from gr_bec_learn.link.limits import MAX_WINDOW
@@ -59,6 +62,13 @@ class Ledger:
             self._heard += 1
         else:
             raise FrameError("impossible")
+
+    def mark_beyond(self, steps: NDArray[np.int64]) -> None:
+        """Note frames at these rising distances beyond the highest so far."""
+        marks = np.zeros(steps[-1], np.uint8)
+        marks[steps - 1] = 1
+        self._marks += marks.tobytes()
+        self._heard += len(steps)
 
     def _mark_late(self, at: int) -> None:
         if at < self._base:

@@ -6,7 +6,7 @@ import logging
 import math
 import secrets
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from gr_bec_learn.link import messages
@@ -20,6 +20,9 @@ from gr_bec_learn.link.session import Session
 from gr_bec_learn.link.trailer import FileDigest
 
 log = logging.getLogger(__name__)
+
+_RUN = 32
+"""The fewest frames that are worth taking in bulk."""
 
 _HINTS = {
     "version": "frames of an unknown version are arriving; upgrade the receiver",
@@ -101,15 +104,23 @@ class Receiver:
         if self.session:
             self.session.assembly.error, self.session.assembly.whole = reason, False
 
-    def receive(self, frames: Iterable[bytes], now: float) -> None:
-        for data in frames:
+    def receive(self, frames: Sequence[bytes], now: float) -> None:
+        place = next_try = 0
+        while place < len(frames):
+            place += 1
             try:
-                frame = parse(data, self._key)
-                if (session := self._roster.current) and frame.session == session.number:
-                    session.add(frame, now)
-                    self.counters.frames_heard += 1
-                else:
+                frame = parse(frames[place - 1], self._key)
+                session = self._roster.current
+                if session is None or frame.session != session.number:
                     self._stray(frame, now)
+                    continue
+                session.add(frame, now)
+                self.counters.frames_heard += 1
+                if frame.k > _RUN and next_try < place < len(frames) - _RUN:
+                    taken = session.add_followers(frame, frames[place - 1 : place + 8 * _RUN])
+                    self.counters.frames_heard += taken
+                    place += taken
+                    next_try = place + _RUN * (taken < _RUN)
             except FrameError as error:
                 self.counters.rejected[error.reason] += 1
                 self._hint(error.reason)

@@ -50,7 +50,7 @@ class CodewordRig:
         self._sender.push(packets, 0.0)
         while frames := self._sender.frames(0.0, _BATCH):
             arrived = ~self._channel.erasures(len(frames))
-            self._receiver.receive(compress(frames, arrived.tolist()), 0.0)
+            self._receiver.receive([*compress(frames, arrived.tolist())], 0.0)
         received = [p for delivery in self._receiver.deliveries(0.0) for p in delivery.packets]
         counted, erased, shortfall = self._ask().codewords[0]
         if not shortfall and sorted(received) != sorted(packets):

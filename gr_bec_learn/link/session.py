@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
-from gr_bec_learn.link.assembly import Assembly
-from gr_bec_learn.link.frame import CODE_BITS, FILE, PILOT, Frame, FrameError
+from gr_bec_learn.link.assembly import Assembly, FileAssembly
+from gr_bec_learn.link.frame import CODE_BITS, FILE, KEYED, PILOT, Frame, FrameError
 from gr_bec_learn.link.ledger import REORDER, SPAN, Ledger
 from gr_bec_learn.link.limits import MAX_PENDING_QUERIES, MAX_WINDOW
 from gr_bec_learn.link.messages import Counts, MessageError, Query, Reply, Wait
@@ -72,6 +72,20 @@ class Session:
             self._oldest = self.ledger.locate(frame.number)
         if frame.flags & CODE_BITS != PILOT:
             self.assembly.add(frame, now)
+
+    def add_followers(self, leader: Frame, frames: Sequence[bytes]) -> int:
+        """Use in bulk what follows ``frames[0]``, just added as ``leader``. Returns how many.
+
+        This is a short cut for the long runs of a file, and changes no outcome.
+        """
+        newest = self.ledger.locate(leader.number) == self.ledger.top - 1
+        plain = not leader.flags & KEYED and leader.flags & CODE_BITS != PILOT
+        if not (newest and plain and isinstance(self.assembly, FileAssembly)):
+            return 0
+        steps = self.assembly.add_followers(leader, frames)
+        if steps.size:
+            self.ledger.mark_beyond(steps)
+        return len(steps)
 
     def end_batch(self, now: float) -> None:
         """Note that the frames added since the last call arrived together."""

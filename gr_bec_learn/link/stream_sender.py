@@ -69,7 +69,7 @@ class StreamSender(Sender):
             self._packets.append(packet)
             index = len(self._packets) - 1
             if index + 1 < min(len(self.order.lengths), self._most):
-                self._post(0, 0, [(index, packet)], now)
+                self._post(0, 0, index, [packet], now)
             else:
                 self._close(now, sent=index)
 
@@ -111,8 +111,8 @@ class StreamSender(Sender):
             self._close(now, sent=len(self._packets))
         self._widest, self._most = size, most
 
-    def _post(self, flags: int, k: int, symbols: Iterable[tuple[int, bytes]], now: float) -> None:
-        frames = self._framer.pack(flags, k, self._codeword, symbols, now)
+    def _post(self, flags: int, k: int, index: int, symbols: list[bytes], now: float) -> None:
+        frames = self._framer.pack(flags, k, self._codeword, index, symbols, now)
         self._outbox += [(now, frame) for frame in frames]
 
     def _close(self, now: float, sent: int) -> None:
@@ -123,7 +123,10 @@ class StreamSender(Sender):
         codeword = OutgoingCodeword(
             self._codeword, self._packets, flags, self.settings.backend, sent
         )
-        self._post(flags, k, codeword.symbols(n - sent), now)
+        while sent < n:
+            index, symbols = codeword.take(n - sent, n - sent)
+            self._post(flags, k, index, symbols, now)
+            sent += len(symbols)
         self._note(self._codeword, k, n, new=True)
         self._codeword += 1
         self._packets, self._widest, self._most = [], 0, 0

@@ -1,4 +1,5 @@
 import math
+import zlib
 
 import pytest
 from hypothesis import given, settings
@@ -246,8 +247,51 @@ def test_impossible_replies_change_nothing():
 def test_a_receiver_holds_a_bounded_number_of_codewords():
     receiver, framer = Receiver(START), frame.Framer(1, frame.FILE, None)
     for codeword in range(1, 3000):
-        receiver.receive(framer.pack(frame.RS_8, 5, codeword, [(0, b"x")], START), START)
+        receiver.receive(framer.pack(frame.RS_8, 5, codeword, 0, [b"x"], START), START)
     assert receiver.counters.rejected["overflow"] == 3000 - 1024
+
+
+@settings(max_examples=60)
+@given(
+    faults=st.lists(st.tuples(st.sampled_from("cdfjoprs"), st.integers(0, 900)), max_size=8),
+    code=st.sampled_from(["rs", "rlnc"]),
+    first=st.sampled_from([0, 2**32 - 200]),
+)
+def test_taking_frames_in_bulk_changes_no_outcome(faults, code, first):
+    link = Link([Path("bec:0.3")], small(code=code, max_codeword=300), first_frame=first)
+    link.send_file(packets(700))
+    hello = messages.Query(session=link.sender.session, window=0, file=True, sent=first)
+    frames = parse_channel("bec:0.3").carry(link.sent)
+    for fault, place in faults:
+        place %= len(frames) - 9
+        data = frames[place]
+
+        def rewritten(offset, new, data=data):
+            body = data[:offset] + new + data[offset + len(new) : -4]
+            return body + zlib.crc32(body).to_bytes(4, "big")
+
+        frames[place : place + 1] = {
+            "c": [data[:-1]],
+            "d": [data, data],
+            "f": [data[:30] + bytes([data[30] ^ 1]) + data[31:]],
+            "j": [rewritten(8, b"\x40"), data],
+            "o": [frames[place + 9], data],
+            "p": [rewritten(16, frames[place + 5][16:18])],
+            "r": [rewritten(16, b"\xff\xff")],
+            "s": [rewritten(4, b"else"), data],
+        }[fault]
+
+    def outcome(size):
+        receiver = Receiver(START)
+        receiver.ask(messages.encode(hello), START)
+        for start in range(0, len(frames), size):
+            receiver.receive(frames[start : start + size], START)
+        delivered = [packet for each in receiver.deliveries(START) for packet in each.packets]
+        ledger, assembly = receiver.session.ledger, receiver.session.assembly
+        counts = ledger.total(ledger.top), ledger.pattern(ledger.top), assembly._weight
+        return delivered, receiver.counters, counts, [assembly.shortfall(c, 300) for c in range(3)]
+
+    assert outcome(500) == outcome(1)
 
 
 def check_against_genie(channels):

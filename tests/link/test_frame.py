@@ -13,7 +13,7 @@ KEY = Key(bytes(range(32)))
 
 def packed(symbol=b"hello", key=None, number=7):
     framer = frame.Framer(0x01020304, frame.FILE | frame.ASKS, key, number)
-    return framer.pack(frame.RS_16, 300, 9, [(2, symbol)], now=1700000000.5)[0]
+    return framer.pack(frame.RS_16, 300, 9, 2, [symbol], now=1700000000.5)[0]
 
 
 def sealed(body):

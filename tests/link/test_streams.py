@@ -254,22 +254,21 @@ def test_impossible_queries_are_counted_and_change_nothing():
 def test_frames_that_contradict_their_codeword_are_impossible(frames):
     receiver, framer = Receiver(START), frame.Framer(1, 0, None)
     for code, k, index, symbol in frames:
-        receiver.receive(framer.pack(code, k, 0, [(index, symbol)], START), START)
+        receiver.receive(framer.pack(code, k, 0, index, [symbol], START), START)
     assert receiver.counters.rejected["impossible"] == 1
 
 
 def test_a_receiver_bounds_its_bytes_codewords_and_sessions():
     receiver, framer, symbol = Receiver(START), frame.Framer(1, 0, None), bytes(60_000)
     for codeword in range(1200):
-        repair = [(index, symbol) for index in range(9, 13)]
-        receiver.receive(framer.pack(frame.RS_8, 9, codeword, repair, START), START)
+        receiver.receive(framer.pack(frame.RS_8, 9, codeword, 9, [symbol] * 4, START), START)
         assert receiver.session.assembly._weight <= limits.MAX_RECEIVER_BYTES
     for codeword in range(1200, 4000):
-        receiver.receive(framer.pack(frame.RS_8, 9, codeword, [(9, b"xx")], START), START)
+        receiver.receive(framer.pack(frame.RS_8, 9, codeword, 9, [b"xx"], START), START)
     assert len(receiver.session.assembly._codewords) == limits.MAX_OPEN_CODEWORDS
     for session in range(2, 50):
         framer = frame.Framer(session, 0, None)
-        receiver.receive(framer.pack(0, 0, 0, [(0, b"x")], START), START + session)
+        receiver.receive(framer.pack(0, 0, 0, 0, [b"x"], START), START + session)
     assert len(receiver._roster.known) == limits.MAX_SESSIONS
 
 

@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FILE ?= build/demo/project.tar
 CHANNEL ?= bec:0.3
+JOBS ?= 3
 
 .PHONY: demo test lint venv gnuradio clean
 
@@ -19,14 +20,14 @@ demo: venv
 # The kernels are compiled first, so that no test's time limit has to allow for it.
 test: gnuradio
 	$(BIN)/python -c 'from gr_bec_learn.codes import prepare; prepare()'
-	$(BIN)/pytest --numprocesses auto --dist worksteal --quiet $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal --quiet $(PYTEST_ARGS)
 
 lint:
 	@$(PYTHON) scripts/make_venv.py --extras lint,test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 venv:
 	@$(PYTHON) scripts/make_venv.py

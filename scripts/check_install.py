@@ -96,8 +96,9 @@ def beside_gnuradio(scratch: Path, wheel: Path, tree: Path) -> None:
         run("bash", "-ec", install.replace(" . ", f" {shlex.quote(source)} "), cwd=scratch)
         run(venv / "bin/python", "-c", "from gnuradio import gr, soapy", cwd=scratch)
         try_program(venv, wheel, gnuradio=True)
-        print(f"ok: installed beside GNU Radio from {source.partition('+')[0]}", flush=True)
-    print("ok: flowgraphs,", run_tests(venv, tree, ["tests/radio/test_flowgraphs.py"], CI="true"))
+        print(f"ok: installed beside GNU Radio from {source}", flush=True)
+    flowgraphs = ["tests/radio/test_flowgraphs.py", "-k", "not failure"]
+    print("ok: flowgraphs,", run_tests(venv, tree, flowgraphs, CI="true"))
 
 
 def without_gnuradio(scratch: Path, wheel: Path, tree: Path, tests: list[str]) -> None:

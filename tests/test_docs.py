@@ -32,11 +32,10 @@ def test_examples_run(page, real_file, tmp_path):
     (tmp_path / "photo.jpg").write_bytes(real_file.read_bytes()[:200_000])
     environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
     environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    program = ""
-    for kind, text in examples(page):
-        # A page's Python examples build on each other.
-        program += text if kind == "python" else ""
-        command = [sys.executable, "-c", program] if kind == "python" else ["bash", "-ec", text]
+    commands = [["bash", "-ec", text] for kind, text in examples(page) if kind == "sh"]
+    # A page's Python examples build on each other, and on the files that its commands made.
+    program = "".join(text for kind, text in examples(page) if kind == "python")
+    for command in [*commands, [sys.executable, "-c", program]]:
         with subprocess.Popen(
             command,
             cwd=tmp_path,
@@ -52,7 +51,7 @@ def test_examples_run(page, real_file, tmp_path):
             except subprocess.TimeoutExpired:
                 os.killpg(process.pid, signal.SIGKILL)
                 raise
-        assert process.returncode == 0 and "Traceback" not in output, f"{text}\n{output}"
+        assert process.returncode == 0 and "Traceback" not in output, f"{command[-1]}\n{output}"
 
 
 def test_commands_that_need_a_radio_or_a_screen_parse():

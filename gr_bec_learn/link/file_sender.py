@@ -12,7 +12,7 @@ from gr_bec_learn.link.codewords import OutgoingCodeword, largest_k, pick_code
 from gr_bec_learn.link.counters import MASK
 from gr_bec_learn.link.key import Key
 from gr_bec_learn.link.orders import FileOrder, Order
-from gr_bec_learn.link.sender import Sender, check_packet
+from gr_bec_learn.link.sender import Sender, checked_packets
 from gr_bec_learn.link.trailer import TRAILER_SIZE, FileDigest
 from gr_bec_learn.settings import MAX_CODEWORD, Settings
 
@@ -79,9 +79,7 @@ class FileSender(Sender):
         return max(0, self._planned[0][0] + 1 - len(self._queue))
 
     def push(self, packets: Iterable[bytes], now: float) -> None:
-        packets = list(packets)
-        if packets:
-            check_packet(max(packets, key=len))
+        if packets := checked_packets(packets):
             self.digest.update(packets)
             self._queue += packets
 

@@ -124,6 +124,8 @@ class Sender(ABC):
         self._sent, self._window_symbols, self._top_up = [], 0, 0
 
 
-def check_packet(packet: bytes) -> None:
-    if len(packet) > MAX_PACKET:
-        raise InputError(f"a packet has {len(packet)} bytes, and the limit is {MAX_PACKET}")
+def checked_packets(packets: Iterable[bytes]) -> list[bytes]:
+    checked = list(packets)
+    if (longest := max(map(len, checked), default=0)) > MAX_PACKET:
+        raise InputError(f"a packet has {longest} bytes, and the limit is {MAX_PACKET}")
+    return checked

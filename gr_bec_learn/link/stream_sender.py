@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable
+from itertools import repeat
 
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.link import limits
 from gr_bec_learn.link.codewords import OutgoingCodeword, largest_k, pick_code
 from gr_bec_learn.link.key import Key
 from gr_bec_learn.link.orders import Order, StreamOrder
-from gr_bec_learn.link.sender import Sender, check_packet
+from gr_bec_learn.link.sender import Sender, checked_packets
 from gr_bec_learn.settings import MAX_CODEWORD, Settings
 
 BACKLOG_FRAMES = 4096
@@ -40,6 +41,7 @@ class StreamSender(Sender):
         self.order = order
         self._codeword = first_codeword
         self._packets: list[bytes] = []
+        self._posted = 0
         self._widest = 0
         self._most = 0
         self._opened = 0.0
@@ -58,26 +60,20 @@ class StreamSender(Sender):
         return max(0, BACKLOG_FRAMES - len(self._outbox))
 
     def push(self, packets: Iterable[bytes], now: float) -> None:
-        for packet in packets:
-            check_packet(packet)
-            if len(packet) > self._widest or not self._most:
-                self._widen(len(packet), now)
-            if not self._packets:
-                self._opened = now
-                if not self._sent:
-                    self._window_opened = now
+        for packet in checked_packets(packets):
+            if len(packet) > self._widest or not self._packets:
+                self._make_room(len(packet), now)
             self._packets.append(packet)
-            index = len(self._packets) - 1
-            if index + 1 < min(len(self.order.lengths), self._most):
-                self._post(0, 0, index, [packet], now)
-            else:
-                self._close(now, sent=index)
+            if len(self._packets) >= self._most or len(self._packets) >= len(self.order.lengths):
+                self._close(now)
+        if self._posted < len(self._packets):
+            self._post(0, 0, self._posted, self._packets[self._posted :], now)
 
     def finish(self, now: float) -> None:
         if not self.finished:
             self.finished = True
             if self._packets:
-                self._close(now, sent=len(self._packets))
+                self._close(now)
             if self._sent:
                 self._next_window()
 
@@ -97,39 +93,42 @@ class StreamSender(Sender):
         deadline = self.deadline()
         if deadline is not None and now >= deadline:
             if self._packets:
-                self._close(now, sent=len(self._packets))
+                self._close(now)
             else:
                 self._next_window()
         frames = [self._outbox.popleft()[1] for _ in range(min(limit, len(self._outbox)))]
         self.frames_sent += len(frames)
         return frames
 
-    def _widen(self, size: int, now: float) -> None:
-        """Keep k times the symbol size within what a receiver accepts."""
+    def _make_room(self, size: int, now: float) -> None:
+        """Open a codeword, and keep k times its symbol size within what a receiver accepts."""
         most = largest_k(self.settings.code, size)
         if len(self._packets) >= most:
-            self._close(now, sent=len(self._packets))
+            self._close(now)
+        if not self._packets:
+            self._opened = now
+            if not self._sent:
+                self._window_opened = now
         self._widest, self._most = size, most
 
     def _post(self, flags: int, k: int, index: int, symbols: list[bytes], now: float) -> None:
         frames = self._framer.pack(flags, k, self._codeword, index, symbols, now)
-        self._outbox += [(now, frame) for frame in frames]
+        self._outbox += zip(repeat(now), frames)
+        self._posted += len(frames)
 
-    def _close(self, now: float, sent: int) -> None:
-        """Send the rest of the open codeword, of which ``sent`` packets have left."""
+    def _close(self, now: float) -> None:
+        """Send the rest of the open codeword."""
         order, k = self.order, len(self._packets)
         n = min(order.length(k), MAX_CODEWORD)
         flags = pick_code(self.settings.code, k, n, top_up=False)
         codeword = OutgoingCodeword(
-            self._codeword, self._packets, flags, self.settings.backend, sent
+            self._codeword, self._packets, flags, self.settings.backend, self._posted
         )
-        while sent < n:
-            index, symbols = codeword.take(n - sent, n - sent)
-            self._post(flags, k, index, symbols, now)
-            sent += len(symbols)
+        while left := n - self._posted:
+            self._post(flags, k, *codeword.take(left, left), now)
         self._note(self._codeword, k, n, new=True)
         self._codeword += 1
-        self._packets, self._widest, self._most = [], 0, 0
+        self._packets, self._posted = [], 0
         self._window_frames += n
         if (
             self._window_frames + n / 2 > min(order.frames, limits.MAX_WINDOW - MAX_CODEWORD)

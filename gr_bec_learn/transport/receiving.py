@@ -56,12 +56,11 @@ class ReceivingEnd:
         receiver.receive(self._channel.carry(frames) if self._channel else frames, now)
         stopping = self._options.stop.is_set()
         self._store(math.inf if stopping else now)
-        replies = receiver.replies(now)
-        for return_address, message in replies:
+        for return_address, message in receiver.replies(now):
             if self._server:
                 self._server.send(return_address, message)
         self._watch.tick(now)
-        self._judge(now, stopping, told=bool(replies))
+        self._judge(now, stopping)
         if frames:
             return now
         polled = math.inf if self._link.fileno() is not None else now + POLL_INTERVAL
@@ -76,7 +75,7 @@ class ReceivingEnd:
                 raise
             self.receiver.fail(str(error))
 
-    def _judge(self, now: float, stopping: bool, told: bool) -> None:
+    def _judge(self, now: float, stopping: bool) -> None:
         receiver, session = self.receiver, self.receiver.session
         if session is None or not session.file:
             self.done = stopping
@@ -84,8 +83,10 @@ class ReceivingEnd:
         silent = now > session.last_heard + self._options.timeout
         if receiver.error:
             self._failed = self._failed or now
-            can_tell = self._tell and session.confirmed and now < self._failed + RETRY + 0.5
-            if told or stopping or not can_tell:
+            # Stay until the sender has asked again and read the answer: ZeroMQ discards what
+            # is unread when a connection closes.
+            telling = self._tell and session.confirmed and now < self._failed + RETRY + 1
+            if stopping or not telling:
                 raise RunError(receiver.error)
         elif receiver.whole:
             self.done = receiver.dismissed or silent or stopping or not session.confirmed

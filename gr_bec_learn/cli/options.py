@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import fields
@@ -10,6 +11,8 @@ from typing import Any
 
 from gr_bec_learn import settings
 from gr_bec_learn.settings import Settings
+
+log = logging.getLogger(__name__)
 
 
 def count(text: str) -> int:
@@ -66,4 +69,10 @@ def settings_from(args: argparse.Namespace) -> Settings:
     if given["rate"] is not None:
         given["rate"] = settings.parse_rate(given["rate"])
     chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return Settings(**chosen)
+    made = Settings(**chosen)
+    strategy = made.strategy or ("optimised" if made.queries else "periodic")
+    if made.window and strategy != "periodic":
+        log.warning("--window does nothing under the %s strategy", strategy)
+    if made.queries and strategy not in ("optimised", "arithmetic"):
+        log.warning("--queries does nothing under the %s strategy", strategy)
+    return made

@@ -6,7 +6,6 @@ As in the paper, replies are instant and there is no top-up.
 from __future__ import annotations
 
 import argparse
-import logging
 from typing import TYPE_CHECKING, Any
 
 from gr_bec_learn.cli.channels import FORMS, open_channel
@@ -24,8 +23,6 @@ HELP = "measure a strategy and a rule on a channel"
 _FRAMES_BY_DEFAULT = {"ideal": 4_000_000, "step": 4_000_000}
 _REAL_FRAMES_BY_DEFAULT = 100_000
 _MOST_BY_DEFAULT = 200
-
-log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +45,6 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     with open_channel(args.channel, settings) as channel:
         settings = checked(settings, channel, 1 if args.trials is None else args.trials)
-        _warn_of_idle_options(settings)
         trials = args.trials or _default_trials(settings, channel)
         with open_record(args, "simulation", settings) as record:
             with tqdm(total=trials, unit="trial", leave=False, delay=1, disable=None) as bar:
@@ -64,13 +60,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(_text(result))
     return 0
-
-
-def _warn_of_idle_options(settings: Settings) -> None:
-    if settings.window and settings.strategy != "periodic":
-        log.warning("--window does nothing under the %s strategy", settings.strategy)
-    if settings.queries and settings.strategy not in ("optimised", "arithmetic"):
-        log.warning("--queries does nothing under the %s strategy", settings.strategy)
 
 
 def _default_trials(settings: Settings, channel: ErasureChannel) -> int:

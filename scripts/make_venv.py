@@ -42,11 +42,12 @@ def ask(python: str, code: str) -> str | None:
 
 
 def interpreters() -> list[str]:
-    found = [getattr(sys, "_base_executable", sys.executable), "/usr/bin/python3"]
+    found = [sys.executable, "/usr/bin/python3"]
     if grcc := shutil.which("grcc"):
         line = Path(grcc).read_bytes().partition(b"\n")[0].decode(errors="replace")
         found += [shutil.which(word) or word for word in line.removeprefix("#!").split()[-1:]]
-    return list(dict.fromkeys(found))
+    # Following the links leads out of any environment that is active, this one included.
+    return list(dict.fromkeys(map(os.path.realpath, found)))
 
 
 def numpy_of_gnuradio(python: str) -> str | None:

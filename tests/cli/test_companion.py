@@ -69,7 +69,7 @@ def test_registering_serves_the_systems_own_grc_and_can_be_undone(home, tmp_path
     assert statuses(run("doctor", "--json", **home))["blocks"] == "note"
     written = run_json("companion", "--register", **home)["registered"]
     assert statuses(run("doctor", "--json", **home))["blocks"] == "ok"
-    python = sys._base_executable
+    python = os.path.realpath(sys.executable)
     assert system(python, shutil.which("grcc"), "file_transfer.grc").returncode == 0
     (tmp_path / "in").write_bytes(bytes(range(256)) * 100)
     port = str(free_port())

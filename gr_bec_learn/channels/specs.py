@@ -42,7 +42,8 @@ def parse_channel(spec: str, seed: Seed = 0) -> ErasureChannel:
             "trace:FILE or ofdm:12.5"
         )
     if kind == "trace" and rest:
-        return _trace(rest)
+        path, options = _trace_arguments(rest)
+        return TraceChannel(read_trace(path, **options))
     try:
         return _model(kind, rest.split(","), seed)
     except InputError as error:
@@ -51,7 +52,13 @@ def parse_channel(spec: str, seed: Seed = 0) -> ErasureChannel:
         raise InputError(f"channel {spec!r} should be written {_FORMS[kind]}") from None
 
 
-def _trace(text: str) -> TraceChannel:
+def trace_file(spec: str) -> str | None:
+    """The file that a channel reads, if it is a trace."""
+    kind, _, rest = spec.partition(":")
+    return _trace_arguments(rest)[0] if kind.strip().lower() == "trace" else None
+
+
+def _trace_arguments(text: str) -> tuple[str, dict[str, Any]]:
     """Read FILE[,OPTION=VALUE...]. A file whose own name looks like that comes first."""
     # No shell expands the tilde in trace:~/file.
     path = text if os.path.exists(text) else os.path.expanduser(text)
@@ -60,7 +67,7 @@ def _trace(text: str) -> TraceChannel:
         path, options[match[2]] = match[1], match[3]
     if re.fullmatch("[0-9]{1,20}", options.get("wrap", "")):
         options["wrap"] = int(options["wrap"])
-    return TraceChannel(read_trace(path, **options))
+    return path, options
 
 
 def _model(kind: str, parts: list[str], seed: Seed) -> ErasureChannel:

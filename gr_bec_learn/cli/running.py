@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -83,15 +82,15 @@ def open_record(
     if args.record is None:
         yield None
         return
-    from gr_bec_learn.formats.records import RecordWriter
+    from gr_bec_learn.channels.specs import trace_file
+    from gr_bec_learn.formats.records import RecordWriter, refuse_overlap
 
     given = vars(args)
     links = given.get("link") or []
-    used = [given.get(name) for name in ("source", "destination", "key", "profile")]
-    used += [str(given.get("channel")).partition(":")[2]]
+    used = [given.get(name) for name in ("source", "destination", "key", "profile", "receiver")]
+    used += [trace_file(given.get("channel") or "")]
     used += [links] if isinstance(links, str) else links
-    if any(path and _same_file(path, args.record) for path in used):
-        raise InputError(f"the record {args.record} is also a file that this run uses")
+    refuse_overlap(args.record, used)
     with RecordWriter(
         args.record,
         role=role,
@@ -101,12 +100,6 @@ def open_record(
         replace=args.force,
     ) as record:
         yield record
-
-
-def _same_file(one: str, other: str) -> bool:
-    with contextlib.suppress(OSError):
-        return os.path.samefile(one, other)
-    return os.path.realpath(one) == os.path.realpath(other)
 
 
 @contextlib.contextmanager

@@ -6,9 +6,10 @@ import base64
 import contextlib
 import json
 import math
+import os
 import platform
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any
@@ -113,6 +114,18 @@ class RecordWriter:
             except OSError as error:
                 self.close()
                 raise RunError(f"cannot write the record {self._path}: {reason(error)}") from None
+
+
+def refuse_overlap(record: FilePath, used: Iterable[FilePath | None]) -> None:
+    """Keep a record off the other files of its run, which it could otherwise replace."""
+    if any(path and _same_file(path, record) for path in used):
+        raise InputError(f"the record {record} is also a file that this run uses")
+
+
+def _same_file(one: FilePath, other: FilePath) -> bool:
+    with contextlib.suppress(OSError):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
 
 
 def _versions() -> dict[str, str]:

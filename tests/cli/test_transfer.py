@@ -92,6 +92,15 @@ def test_bad_input_is_one_line_and_changes_nothing(tmp_path, arguments, cause):
     }
 
 
+@pytest.mark.parametrize("channel", ["trace:t.csv", "trace:t.csv,received=a", "trace:~/t.csv"])
+def test_a_record_never_replaces_the_trace_that_is_read(tmp_path, channel):
+    (tmp_path / "t.csv").write_text(text := "a,lost\n1,0\n0,1\n1,0\n")
+    command = ["simulate", "--channel", channel, "--record", "t.csv", "--force"]
+    done = run(*command, cwd=tmp_path, env=os.environ | {"HOME": str(tmp_path)})
+    one_line(done, 2, "also a file that this run uses")
+    assert (tmp_path / "t.csv").read_text() == text
+
+
 def test_a_full_disk_is_one_line(real_file):
     one_line(run("transfer", real_file, "/dev/full", "--channel", "bec:0"), 1, "No space left")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gr_bec_learn.errors import InputError
-from gr_bec_learn.formats.records import RecordWriter
+from gr_bec_learn.formats.records import RecordWriter, refuse_overlap
 from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.link.key import Key
 from gr_bec_learn.radio.blocks.base import link_blocks
@@ -63,8 +63,8 @@ class Recording:
 
     def refuse(self, *used: FilePath | None) -> None:
         """Keep the record off the other files that the flowgraph uses."""
-        if self.path and os.path.realpath(self.path) in map(os.path.realpath, filter(None, used)):
-            raise InputError(f"the record {self.path} is also a file that this run uses")
+        if self.path:
+            refuse_overlap(self.path, used)
 
     def open(self, role: str, settings: dict[str, Any], **details: Any) -> RecordWriter | None:
         if not self.path:

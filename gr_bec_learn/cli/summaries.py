@@ -9,21 +9,13 @@ from gr_bec_learn.cli.printing import table
 _FIRST, _LAST = 10, 6
 
 
-def _window(row: dict[str, Any]) -> tuple[object, ...]:
-    return (
-        row["window"],
-        f"{row['frames']:,}",
-        f"{row['erased']:,}" if row["counted"] else "-",
-        "-" if row["estimate"] is None else f"{row['estimate']:.3f}",
-        f"{row['rate']:.3f}",
-    )
-
-
 def sender_summary(result: dict[str, Any]) -> str:
-    rows = [_window(row) for row in result["windows"]]
+    from gr_bec_learn.formats.windows import COLUMNS, window_cells
+
+    rows = [window_cells(row, ",") for row in result["windows"]]
     if len(rows) > _FIRST + _LAST + 1:
         rows[_FIRST:-_LAST] = [("...",) * 5]
-    lines = [table(("window", "frames", "erased", "estimate", "rate"), rows)] if rows else []
+    lines = [table(COLUMNS, rows)] if rows else []
     sent, erased = result["frames_sent"], result["frames_erased"]
     whole = result["receivers"] and all(receiver["whole"] for receiver in result["receivers"])
     lines.append(

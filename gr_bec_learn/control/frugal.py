@@ -60,7 +60,7 @@ class Frugal:
         if not need:
             return [0] * len(needs)
         if not self._frames:
-            return _fit(needs, needs, min(need, PROBE))
+            return earliest_first(needs, PROBE)
         arrivals, seen = self._arrivals()
         # Until the end, a top-up rides along with the next codeword and costs no query.
         basis = self._frames if final else self._last
@@ -98,6 +98,15 @@ class Frugal:
         return int(stake)
 
 
+def earliest_first(frames: Sequence[int], most: int) -> list[int]:
+    """Cut to ``most`` in all, serving the earliest codewords: a file comes out in order."""
+    kept = []
+    for count in frames:
+        kept.append(min(count, most))
+        most -= kept[-1]
+    return kept
+
+
 def _aim(symbols: int, arrivals: float, seen: int, slack: float) -> int:
     """One deviation short of the expected frames, or up to two beyond where slack allows."""
     mean = symbols / arrivals
@@ -109,11 +118,7 @@ def _fit(needs: Sequence[int], aims: Sequence[int], total: int) -> list[int]:
     """Scale the aims to about ``total`` frames, changing what lies beyond the needs first."""
     need, aim = sum(needs), sum(aims)
     if total <= need:
-        plan = []
-        for symbols in needs:
-            plan.append(min(symbols, total))
-            total -= plan[-1]
-        return plan
+        return earliest_first(needs, total)
     if total > aim:
         return [math.ceil(frames * total / aim) for frames in aims]
     share = (total - need) / (aim - need)

@@ -88,8 +88,8 @@ class RecordWriter:
                 self._frames += len(part)
 
     def summary(self, result: Mapping[str, Any]) -> None:
-        """Add the run's result. A record without one was cut short."""
-        self._write("summary", result)
+        """Add the run's result, less its windows. A record without one was cut short."""
+        self._write("summary", {key: value for key, value in result.items() if key != "windows"})
 
     def close(self) -> None:
         # Each row was flushed, so an error here only repeats one that was already raised.

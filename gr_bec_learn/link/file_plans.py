@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from gr_bec_learn.control.controller import Controller
-from gr_bec_learn.control.frugal import Frugal
+from gr_bec_learn.control.frugal import Frugal, earliest_first
 from gr_bec_learn.link.limits import MAX_OPEN_CODEWORDS, MAX_WINDOW
 from gr_bec_learn.link.messages import Query
 from gr_bec_learn.link.orders import FileOrder
@@ -41,15 +41,6 @@ def _worst(rows: Sequence[Sequence[int]]) -> list[int]:
     return [max(column) for column in zip(*rows, strict=True)]
 
 
-def _within(frames: Sequence[int], most: int) -> list[int]:
-    """Serve the earliest codewords first, since the file comes out in order."""
-    kept = []
-    for count in frames:
-        kept.append(min(count, most))
-        most -= kept[-1]
-    return kept
-
-
 class FrugalPlan:
     def __init__(self, settings: Settings) -> None:
         self._max_codeword = settings.max_codeword or MAX_WINDOW
@@ -76,7 +67,7 @@ class FrugalPlan:
             self._rules.setdefault(name, Frugal()).plan(need, query.ended)
             for name, need in zip(shortfalls, needs, strict=True)
         ]
-        frames = _within(_worst(plans), MAX_WINDOW)
+        frames = earliest_first(_worst(plans), MAX_WINDOW)
         fresh = [min(n, self._max_codeword) for n in frames[len(codewords) :] if n]
         total = sum(frames[: len(codewords)]) + sum(fresh)
         return FileOrder(
@@ -120,7 +111,7 @@ class RulePlan:
         if query.ended and 0 < sum(frames) < stalled:  # Double the way through an outage.
             frames = [count * stalled // sum(frames) for count in frames]
         aim = sum(frames)
-        frames = _within(frames, length)
+        frames = earliest_first(frames, length)
         new = [] if query.ended else self._new_codewords(length - sum(frames), query.longest)
         if self._fixed:
             rate = self._fixed[0] / self._fixed[1]

@@ -9,12 +9,24 @@ from typing import Any
 from gr_bec_learn.channels.base import ErasureChannel
 from gr_bec_learn.errors import RunError
 from gr_bec_learn.link.assembly import FileAssembly
-from gr_bec_learn.link.receiver import Receiver
+from gr_bec_learn.link.receiver import Receiver, Recorder
 from gr_bec_learn.link.steering import RETRY
-from gr_bec_learn.transport.loop import POLL_INTERVAL, READABLE
+from gr_bec_learn.transport.background import BackgroundDigest
+from gr_bec_learn.transport.loop import POLL_INTERVAL, READABLE, clock
 from gr_bec_learn.transport.options import RunOptions, Watch
 from gr_bec_learn.transport.ports import FrameInput, QueryInput
 from gr_bec_learn.transport.sinks import PacketSink
+
+
+def new_receiver(backend: str, options: RunOptions, recorder: Recorder | None) -> Receiver:
+    return Receiver(
+        clock(),
+        key=options.key,
+        backend=backend,
+        max_wait=options.max_wait,
+        recorder=recorder,
+        new_digest=BackgroundDigest,
+    )
 
 
 class ReceivingEnd:

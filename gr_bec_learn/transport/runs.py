@@ -12,15 +12,13 @@ from gr_bec_learn.codes import prepare
 from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.formats.records import RecordWriter
 from gr_bec_learn.formats.text import FilePath
-from gr_bec_learn.link.receiver import Receiver, Recorder
 from gr_bec_learn.settings import Settings
-from gr_bec_learn.transport.background import BackgroundDigest
 from gr_bec_learn.transport.emulation import ChannelLink
 from gr_bec_learn.transport.feedback import FeedbackServer
-from gr_bec_learn.transport.loop import clock, run
+from gr_bec_learn.transport.loop import run
 from gr_bec_learn.transport.options import RunOptions
 from gr_bec_learn.transport.ports import FrameInput, FrameOutput
-from gr_bec_learn.transport.receiving import ReceivingEnd
+from gr_bec_learn.transport.receiving import ReceivingEnd, new_receiver
 from gr_bec_learn.transport.sending import SendingEnd
 from gr_bec_learn.transport.sinks import DatagramSink, PacketSink, open_sink
 from gr_bec_learn.transport.sources import PacketSource, open_source
@@ -76,7 +74,7 @@ def transfer_over(
         raise InputError("a live stream needs two processes: use `send` and `receive`")
     prepare(settings.backend)
     recorder = _PatternOnly(options.record) if options.record else None
-    receiver = _receiver(settings.backend, options, recorder)
+    receiver = new_receiver(settings.backend, options, recorder)
     with ExitStack() as stack:
         server = stack.enter_context(closing(FeedbackServer(None, options.key)))
         sending = SendingEnd(source, output, [server.address], settings, options)
@@ -112,7 +110,7 @@ def receive(
     channel: ErasureChannel | None = None,
 ) -> Result:
     """Run the receiving end, until a file is whole or ``options.stop`` is set."""
-    receiver = _receiver(backend, options, options.record)
+    receiver = new_receiver(backend, options, options.record)
     prepare(backend)
     with ExitStack() as stack:
         stack.callback(receiver.close)
@@ -126,20 +124,9 @@ def receive(
         return _recorded(receiving.result(), options)
 
 
-def _receiver(backend: str, options: RunOptions, recorder: Recorder | None) -> Receiver:
-    return Receiver(
-        clock(),
-        key=options.key,
-        backend=backend,
-        max_wait=options.max_wait,
-        recorder=recorder,
-        new_digest=BackgroundDigest,
-    )
-
-
 def _recorded(result: Result, options: RunOptions) -> Result:
     if options.record:
-        options.record.summary({key: value for key, value in result.items() if key != "windows"})
+        options.record.summary(result)
     return result
 
 

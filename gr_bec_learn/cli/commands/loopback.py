@@ -21,6 +21,7 @@ from gr_bec_learn.cli.progress import Display, sender_line
 from gr_bec_learn.cli.radio_options import add_radio_options, radio_profile
 from gr_bec_learn.cli.summaries import sender_summary
 from gr_bec_learn.errors import InputError, RunError
+from gr_bec_learn.settings import Settings
 
 if TYPE_CHECKING:
     from gr_bec_learn.radio.hardware.profile import Profile
@@ -55,13 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings_from(args)
+    settings = settings_from(args)
     transmit, receive = _ends(args)
     if args.sweep is not None:
-        return _sweep(args, transmit, receive)
+        return _sweep(args, settings, transmit, receive)
     if args.plot is not None:
         raise InputError("--plot draws a sweep: add --sweep")
-    result: dict[str, Any] = {"profile": transmit.name} | _test(args, transmit, receive)
+    result: dict[str, Any] = {"profile": transmit.name} | _test(args, settings, transmit, receive)
     if args.json:
         print_json(result)
     elif result["passed"]:
@@ -92,10 +93,11 @@ def _ends(args: argparse.Namespace) -> tuple[Profile, Profile]:
     return transmit.tuned("transmit", device_args=port), receive.tuned("receive", device_args=port)
 
 
-def _test(args: argparse.Namespace, transmit: Profile, receive: Profile) -> dict[str, Any]:
+def _test(
+    args: argparse.Namespace, settings: Settings, transmit: Profile, receive: Profile
+) -> dict[str, Any]:
     from gr_bec_learn.experiments.loopback import loopback
 
-    settings = settings_from(args)
     with (
         closing(Display(sender_line)) as display,
         running.run_options(args, "transfer", settings.for_file(), display) as options,
@@ -103,7 +105,9 @@ def _test(args: argparse.Namespace, transmit: Profile, receive: Profile) -> dict
         return loopback(transmit, receive, args.size, settings, options)
 
 
-def _sweep(args: argparse.Namespace, transmit: Profile, receive: Profile) -> int:
+def _sweep(
+    args: argparse.Namespace, settings: Settings, transmit: Profile, receive: Profile
+) -> int:
     from gr_bec_learn.experiments.loopback import describe, plot_sweep
 
     swept, name = ("gain", "gain") if transmit.virtual is None else ("snr", "SNR")
@@ -120,7 +124,7 @@ def _sweep(args: argparse.Namespace, transmit: Profile, receive: Profile) -> int
     plot = _writable(args.plot or "loopback.png", args)
     points = []
     for value, options, ends in plan:
-        points.append({swept: value} | _test(options, *ends))
+        points.append({swept: value} | _test(options, settings, *ends))
         log.info("%s %g dB: %s", name, value, "pass" if points[-1]["passed"] else "fail")
     passed = any(point["passed"] for point in points)
     if args.json:

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
                     record.window(row | {"counted": row["frames"]})
                 for piece in first_pattern(settings, channel):
                     record.pattern(piece)
-                record.summary({key: value for key, value in result.items() if key != "windows"})
+                record.summary(result)
     if args.json:
         print_json(result)
     else:

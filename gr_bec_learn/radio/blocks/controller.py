@@ -11,6 +11,7 @@ from typing import Any
 from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.formats.records import RecordWriter
 from gr_bec_learn.formats.text import FilePath
+from gr_bec_learn.formats.windows import COLUMNS, window_cells
 from gr_bec_learn.link.stream_steering import StreamSteering
 from gr_bec_learn.radio.blocks import notes
 from gr_bec_learn.radio.blocks.base import Block
@@ -150,16 +151,13 @@ class RateController(Block):
             self._mailbox.publish("window", to_dict(row))
         if self._print_windows:
             if row["window"] == 1:
-                print(_ROW.format("window", "frames", "erased", "estimate", "rate"))
-            erased = row["erased"] if row["counted"] else "-"
-            estimate = "-" if row["estimate"] is None else f"{row['estimate']:.3f}"
-            cells = (row["window"], row["frames"], erased, estimate, f"{row['rate']:.3f}")
-            print(_ROW.format(*cells), flush=True)
+                print(_ROW.format(*COLUMNS))
+            print(_ROW.format(*window_cells(row)), flush=True)
 
     def _conclude(self, helm: Helm, failure: str | None) -> None:
         self.result = result = helm.result(clock())
         if self._record:
-            self._record.summary({name: result[name] for name in result if name != "windows"})
+            self._record.summary(result)
         if failure:
             raise RunError(failure)
         if self._print_windows:

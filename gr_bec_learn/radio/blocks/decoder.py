@@ -13,7 +13,7 @@ from gr_bec_learn.formats.records import RecordWriter
 from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.link import messages
 from gr_bec_learn.link.limits import MAX_PENDING_QUERIES
-from gr_bec_learn.link.receiver import Delivery, Receiver
+from gr_bec_learn.link.receiver import Delivery
 from gr_bec_learn.radio.blocks.base import STATUS_INTERVAL, Block
 from gr_bec_learn.radio.blocks.choices import Recording, key_from
 from gr_bec_learn.radio.blocks.ports import PORTS, check_port
@@ -21,7 +21,7 @@ from gr_bec_learn.radio.blocks.responder import Letter, read_letter, write_lette
 from gr_bec_learn.settings import DEFAULT_MAX_WAIT, DEFAULT_TIMEOUT
 from gr_bec_learn.transport.loop import clock
 from gr_bec_learn.transport.options import RunOptions
-from gr_bec_learn.transport.receiving import ReceivingEnd
+from gr_bec_learn.transport.receiving import ReceivingEnd, new_receiver
 from gr_bec_learn.transport.sinks import PacketSink, continues, open_sink
 
 _GOODPUT_SECONDS = 1.0
@@ -83,13 +83,7 @@ class ErasureDecoder(Block):
             options = self._options
             options.stop.clear()
             self._record = self._recording.open("receiver", {})
-            receiver = Receiver(
-                now,
-                key=options.key,
-                backend=self._backend,
-                max_wait=options.max_wait,
-                recorder=self._record,
-            )
+            receiver = new_receiver(self._backend, options, self._record)
             self._end = ReceivingEnd(receiver, self._ports, self._sink, self._ports, options)
         self._excuse_silence(now)
 

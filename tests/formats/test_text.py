@@ -29,7 +29,7 @@ def test_a_legacy_code_page_and_the_zeros_that_a_crash_leaves(data, tmp_path):
     ("data", "message"),
     [
         (bytes(range(256)), "binary data"),
-        (gzip.compress(b"0101"), "gzip"),
+        (gzip.compress(b"0101", mtime=0), "gzip"),
         (b"PK\x03\x04", "save it as CSV"),
         (b"0" * 1001, "larger than the limit of 1,000 bytes"),
     ],

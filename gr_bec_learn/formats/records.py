@@ -36,7 +36,11 @@ _DEPENDENCIES = ("numpy", "scipy", "galois", "numba", "pyzmq")
 
 
 class RecordWriter:
-    """Writes a run record, flushing each row. Both ends of a link may share one."""
+    """Writes a run record, flushing each row. Both ends of a link may share one.
+
+    A run that ends with nothing to record, as when its port is in use, leaves the path as it was:
+    an earlier record is replaced only as the first row comes.
+    """
 
     def __init__(
         self,
@@ -63,13 +67,20 @@ class RecordWriter:
         self._path = path
         self._frames = 0
         self._lock = threading.RLock()
+        self._pending_header = header if os.path.isfile(path) else None
+        self._unused: str | None = None
+        """A file made here that holds only the header."""
+        new = not os.path.exists(path)
         try:
-            self._file = open(path, "wb" if replace else "xb")  # noqa: SIM115
+            self._file = open(path, "ab" if replace else "xb")  # noqa: SIM115
         except FileExistsError:
             raise InputError(f"the record {path} exists; name another, or use --force") from None
         except (OSError, ValueError) as error:
             raise InputError(f"cannot write the record {path}: {reason(error)}") from None
-        self._write("header", header)
+        if new:
+            self._unused = os.path.realpath(path)
+        if not self._pending_header:
+            self._write("header", header)
 
     def window(self, row: Mapping[str, Any]) -> None:
         """Add one window, with any of WINDOW_KEYS."""
@@ -93,8 +104,13 @@ class RecordWriter:
 
     def close(self) -> None:
         # Each row was flushed, so an error here only repeats one that was already raised.
-        with self._lock, contextlib.suppress(OSError):
-            self._file.close()
+        with self._lock:
+            with contextlib.suppress(OSError):
+                self._file.close()
+            unused, self._unused = self._unused, None
+            if unused:
+                with contextlib.suppress(OSError):
+                    os.remove(unused)
 
     def __enter__(self) -> RecordWriter:
         return self
@@ -103,17 +119,27 @@ class RecordWriter:
         self.close()
 
     def _write(self, kind: str, row: Mapping[str, Any]) -> None:
-        fields = {"type": kind} | _plain(row) | {"type": kind}
-        line = json.dumps(fields, separators=(",", ":")) + "\n"
+        line = _line(kind, row)
         with self._lock:
             if self._file.closed:
                 return
             try:
-                self._file.write(line.encode())
+                if self._pending_header:
+                    self._file.truncate(0)
+                    self._file.write(_line("header", self._pending_header))
+                    self._pending_header = None
+                self._file.write(line)
                 self._file.flush()
             except OSError as error:
                 self.close()
                 raise RunError(f"cannot write the record {self._path}: {reason(error)}") from None
+            if kind != "header":
+                self._unused = None
+
+
+def _line(kind: str, row: Mapping[str, Any]) -> bytes:
+    fields = {"type": kind} | _plain(row) | {"type": kind}
+    return json.dumps(fields, separators=(",", ":")).encode() + b"\n"
 
 
 def refuse_overlap(record: FilePath, used: Iterable[FilePath | None]) -> None:

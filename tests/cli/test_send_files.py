@@ -116,13 +116,19 @@ def test_a_receivers_full_disk_reaches_the_sender(start, source):
 
 
 @pytest.mark.parametrize("kind", [socket.SOCK_DGRAM, socket.SOCK_STREAM])
-def test_a_port_in_use_is_one_line(out, kind):
+@pytest.mark.parametrize("earlier", [{}, {"run.jsonl": "an earlier record"}], ids=["new", "forced"])
+def test_a_port_in_use_is_one_line_and_changes_nothing(out, kind, earlier):
     station = Station()
+    for name, text in earlier.items():
+        (out.parent / name).write_text(text)
     with socket.socket(socket.AF_INET, kind) as taken:
         taken.bind(("127.0.0.1", station.udp if kind == socket.SOCK_DGRAM else station.tcp))
-        done = run("receive", out, *station.options)
+        done = run(
+            "receive", out, *station.options, "--record", out.parent / "run.jsonl", "--force"
+        )
     assert done.returncode == 1 and done.stderr.count("\n") == 1
-    assert "already in use" in done.stderr and not list(out.parent.iterdir())
+    assert "already in use" in done.stderr
+    assert {path.name: path.read_text() for path in out.parent.iterdir()} == earlier
 
 
 def test_only_the_right_key_gets_through_and_the_feedback_is_encrypted(

@@ -32,7 +32,7 @@ def record(tmp_path):
             for row in windows:
                 out.window(row)
             out.pattern(pattern)
-        return read_record(tmp_path / name)
+            return read_record(tmp_path / name)
 
     return make
 

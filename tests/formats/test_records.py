@@ -54,6 +54,7 @@ def test_a_pattern_comes_back_however_it_was_batched(tmp_path_factory, parts):
     with writer(path, replace=True) as out:
         for part in parts:
             out.pattern(part)
+        out.summary({})
     pattern = read_record(path).pattern
     assert ([] if pattern is None else pattern.tolist()) == [x for part in parts for x in part]
 
@@ -130,7 +131,8 @@ def test_bad_records(text, message):
 
 
 def test_a_senders_record_is_no_trace(tmp_path):
-    writer(tmp_path / "r", role="sender").close()
+    with writer(tmp_path / "r", role="sender") as out:
+        out.window({"frames": 1})
     with pytest.raises(InputError, match="use the receiver's record"):
         parse_channel(f"trace:{tmp_path}/r")
 
@@ -140,8 +142,17 @@ def test_an_existing_file_is_kept_unless_asked(tmp_path):
     with pytest.raises(InputError, match="--force"):
         writer(tmp_path / "r")
     assert (tmp_path / "r").read_text() == "mine"
-    writer(tmp_path / "r", replace=True).close()
-    assert read_record(tmp_path / "r").windows == []
+    with writer(tmp_path / "r", replace=True) as out:
+        assert (tmp_path / "r").read_text() == "mine"
+        out.window({"frames": 1})
+        assert read_record(tmp_path / "r").windows == [{"frames": 1}]
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_a_run_with_nothing_to_record_leaves_no_file(tmp_path, replace):
+    with writer(tmp_path / "r", replace=replace):
+        assert read_record(tmp_path / "r").role == "receiver"
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_unwritable_place(tmp_path):

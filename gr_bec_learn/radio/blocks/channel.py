@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from gr_bec_learn.channels.specs import trace_file
 from gr_bec_learn.radio.blocks.base import Block
 from gr_bec_learn.radio.blocks.channel_choice import ChannelChoice
 from gr_bec_learn.radio.blocks.ports import check_port
@@ -35,7 +34,6 @@ class ErasureChannel(Block):
         self.erased = 0
         self._relays = input == output == "pdu"
         self._choice = ChannelChoice(channel, erasure_rate, seed, modem=True)
-        self.path = trace_file(str(channel))
         self._assemble({})
 
     def set_channel(self, channel: str) -> None:

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import os
+
 from gr_bec_learn.channels import BinaryErasureChannel, ErasureChannel
+from gr_bec_learn.channels.specs import trace_file
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.radio.modem.channel import parse_any_channel
+
+traces_read: set[str] = set()
+"""Every trace that a block of this program has opened. No record may replace one."""
 
 
 class ChannelChoice:
@@ -37,7 +43,10 @@ class ChannelChoice:
             return BinaryErasureChannel(erasure_rate, seed)
         if _kind(spec) == "ofdm" and not self._modem:
             raise InputError("the OFDM modem erases whole frames, not bits")
-        return parse_any_channel(spec, seed)
+        opened = parse_any_channel(spec, seed)
+        if path := trace_file(spec):
+            traces_read.add(os.path.realpath(path))
+        return opened
 
 
 def _kind(spec: str) -> str:

@@ -12,6 +12,7 @@ from gr_bec_learn.formats.records import RecordWriter, refuse_overlap
 from gr_bec_learn.formats.text import FilePath
 from gr_bec_learn.link.key import Key
 from gr_bec_learn.radio.blocks.base import link_blocks
+from gr_bec_learn.radio.blocks.channel_choice import traces_read
 from gr_bec_learn.settings import Settings, parse_rate
 from gr_bec_learn.transport.keyfile import read_key
 
@@ -69,7 +70,7 @@ class Recording:
     def open(self, role: str, settings: dict[str, Any], **details: Any) -> RecordWriter | None:
         if not self.path:
             return None
-        self.refuse(*(block.path for block in link_blocks()))
+        self.refuse(*traces_read, *(block.path for block in link_blocks()))
         self.runs += 1
         path = Path(self.path)
         return RecordWriter(

@@ -174,6 +174,20 @@ def test_an_existing_file_is_not_replaced(bench, radio, source):
     assert source.stat().st_size == 200_001
 
 
+@pytest.mark.parametrize("block", ["ErasureChannel", "BitErasureChannel"])
+@pytest.mark.parametrize("later", [False, True])
+def test_a_record_never_replaces_a_trace_that_is_read(bench, radio, source, out, block, later):
+    trace = out.with_name("trace")
+    trace.write_text("0001")
+    link = bench.link(*ends(radio, source, out), record=trace, force=True)
+    channel = getattr(radio, block)("bec" if later else f"trace:{trace}")
+    if later:
+        channel.set_channel(f"trace:{trace}")
+    bench.run()
+    assert "also a file that this run uses" in link.controller.error
+    assert trace.read_text() == "0001"
+
+
 def test_a_slow_modem_holds_the_source_back(bench, radio, out):
     from gnuradio import blocks
 

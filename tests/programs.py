@@ -1,5 +1,7 @@
 """Running the real program from tests, on loopback and with a limit on every wait."""
 
+import contextlib
+import itertools
 import json
 import socket
 import subprocess
@@ -26,10 +28,24 @@ def run_json(*args, **options):
     return json.loads(done.stdout)
 
 
+def _own_ports():
+    """Ports below those that the kernel hands out, in a range that no other test process has."""
+    for first in range(20_000, 32_000, 200):
+        with socket.socket(socket.AF_UNIX) as claim, contextlib.suppress(OSError):
+            claim.bind(f"\0bec-learn-tests-{first}")
+            yield from itertools.cycle(range(first, first + 200))
+
+
+_PORTS = _own_ports()
+
+
 def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(socket.AF_INET, kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that stays free until a program, which may be slow to start, binds it."""
+    for port in itertools.islice(_PORTS, 200):
+        with socket.socket(socket.AF_INET, kind) as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no free port")
 
 
 def wait_until(condition, timeout=60):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -80,8 +81,8 @@ def transfer_over(
         sending = SendingEnd(source, output, [server.address], settings, options)
         stack.callback(sending.close)
         stack.callback(receiver.close)
-        # The sender alone keeps time and shows progress.
-        passive = replace(options, watch=None, timeout=float("inf"))
+        # The sender alone keeps time, shows progress and heeds a request to stop.
+        passive = replace(options, watch=None, timeout=float("inf"), stop=threading.Event())
         run(sending, ReceivingEnd(receiver, link, sink, server, passive, tell=False))
         receiver.close()
         return _recorded(sending.result(), options)

@@ -1,12 +1,17 @@
 import hashlib
 import math
 import random
+from contextlib import closing
 
 import pytest
 
 from gr_bec_learn import InputError, RunError, Settings
-from gr_bec_learn.channels import parse_channel
+from gr_bec_learn.channels import BinaryErasureChannel, parse_channel
 from gr_bec_learn.transport import transfer
+from gr_bec_learn.transport.options import RunOptions
+from gr_bec_learn.transport.runs import transfer_through
+from gr_bec_learn.transport.sinks import open_sink
+from gr_bec_learn.transport.sources import open_source
 
 MODELS = ["bec:0", "bec:0.3", "bec:0.95", "burst:0.2,50"]
 
@@ -71,6 +76,24 @@ def test_a_dead_channel_leaves_nothing(tmp_path):
     with pytest.raises(RunError, match="erases everything"):
         transfer(tmp_path / "in", tmp_path / "out", parse_channel("bec:1"))
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+def test_a_stop_between_the_two_ends_turns_is_told_by_the_sender(real_file, tmp_path):
+    options = RunOptions()
+
+    class Stopping(BinaryErasureChannel):
+        def carry(self, frames):
+            if self.frames:
+                options.stop.set()
+            return super().carry(frames)
+
+    with (
+        closing(open_source(real_file, 1024)) as source,
+        closing(open_sink(tmp_path / "out")) as sink,
+        pytest.raises(RunError, match="before the file was delivered"),
+    ):
+        transfer_through(source, sink, Stopping(0.1), Settings(), options)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_simulated_code_is_refused(real_file, tmp_path):

@@ -7,12 +7,12 @@ import gc
 import importlib
 import logging
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from gr_bec_learn import InputError, RunError, __version__
+from gr_bec_learn.cli.signals import signals
 
 COMMANDS = (
     *("transfer", "send", "receive", "keygen"),
@@ -48,29 +48,21 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _interrupt(number: int, _frame: object) -> NoReturn:
-    # A second signal must not break into the clean-up that the first one starts.
-    for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, signal.SIG_IGN)
-    raise KeyboardInterrupt(signal.Signals(number).name)
-
-
 def _fail(code: int, message: object) -> int:
     print("bec-learn:", " ".join(str(message).splitlines()), file=sys.stderr)
     return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, _interrupt)
     log = logging.getLogger("gr_bec_learn")
     log.setLevel(logging.INFO)
     log.addHandler(logging.StreamHandler())
     log.propagate = False
     try:
-        args = build_parser().parse_args(argv)
-        code = int(args.run(args))
-        sys.stdout.flush()
+        with signals.interrupting():
+            args = build_parser().parse_args(argv)
+            code = int(args.run(args))
+            sys.stdout.flush()
         return code
     except InputError as error:
         return _fail(2, error)

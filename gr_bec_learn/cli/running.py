@@ -1,16 +1,15 @@
-"""What ``transfer``, ``send`` and ``receive`` share: options, the record, and signals."""
+"""What ``transfer``, ``send`` and ``receive`` share: their options, and the record."""
 
 from __future__ import annotations
 
 import argparse
 import contextlib
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from gr_bec_learn.cli.options import add_record
+from gr_bec_learn.cli.signals import signals
 from gr_bec_learn.errors import InputError
 from gr_bec_learn.settings import DEFAULT_TIMEOUT, Settings
 
@@ -19,8 +18,6 @@ if TYPE_CHECKING:
     from gr_bec_learn.transport.options import RunOptions
 
 _DETAILS = ("command", "source", "destination", "channel", "link", "feedback")
-_GRACE = 4.0
-"""Seconds that a run has to end in good order after a signal."""
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -69,8 +66,9 @@ def run_options(
         settle=getattr(args, "settle", None),
         max_wait=getattr(args, "max_wait", None),
         watch=watch,
+        stop=signals.stop,
     )
-    with open_record(args, role, settings) as record, _stop_on_signal(options.stop):
+    with open_record(args, role, settings) as record:
         yield replace(options, record=record)
 
 
@@ -100,27 +98,3 @@ def open_record(
         replace=args.force,
     ) as record:
         yield record
-
-
-@contextlib.contextmanager
-def _stop_on_signal(stop: threading.Event) -> Iterator[None]:
-    """Turn Ctrl-C and SIGTERM into a request, with an alarm for a run that cannot heed it."""
-    interrupt = signal.getsignal(signal.SIGINT)
-
-    def request(number: int, _frame: object) -> None:
-        def insist(_number: int, frame: Any) -> None:
-            if callable(interrupt):
-                interrupt(number, frame)
-
-        if not stop.is_set():
-            stop.set()
-            signal.signal(signal.SIGALRM, insist)
-            signal.setitimer(signal.ITIMER_REAL, _GRACE)
-
-    before = {name: signal.signal(name, request) for name in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        for name, handler in before.items():
-            signal.signal(name, signal.SIG_IGN if stop.is_set() else handler)

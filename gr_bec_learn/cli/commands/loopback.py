@@ -19,6 +19,7 @@ from gr_bec_learn.cli.options import add_settings, count, settings_from
 from gr_bec_learn.cli.printing import print_json, table
 from gr_bec_learn.cli.progress import Display, sender_line
 from gr_bec_learn.cli.radio_options import add_radio_options, radio_profile
+from gr_bec_learn.cli.signals import signals
 from gr_bec_learn.cli.summaries import sender_summary
 from gr_bec_learn.errors import InputError, RunError
 from gr_bec_learn.settings import Settings
@@ -93,6 +94,7 @@ def _ends(args: argparse.Namespace) -> tuple[Profile, Profile]:
     return transmit.tuned("transmit", device_args=port), receive.tuned("receive", device_args=port)
 
 
+@signals.requesting()
 def _test(
     args: argparse.Namespace, settings: Settings, transmit: Profile, receive: Profile
 ) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from gr_bec_learn.cli.options import add_backend, count, settings_from
 from gr_bec_learn.cli.printing import print_json
 from gr_bec_learn.cli.progress import Display, receiver_line
 from gr_bec_learn.cli.radio_options import add_radio_options, open_radio_input
+from gr_bec_learn.cli.signals import signals
 from gr_bec_learn.cli.summaries import receiver_summary
 from gr_bec_learn.settings import DEFAULT_MAX_WAIT
 
@@ -51,6 +52,7 @@ def _open_link(args: argparse.Namespace) -> FrameInput:
     return open_radio_input(args.link, args)
 
 
+@signals.requesting()
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     out = sys.stderr if running.report_to_stderr(args) else sys.stdout

@@ -13,6 +13,7 @@ from gr_bec_learn.cli.options import add_settings, settings_from
 from gr_bec_learn.cli.printing import print_json
 from gr_bec_learn.cli.progress import Display, sender_line
 from gr_bec_learn.cli.radio_options import add_radio_options, open_radio_output
+from gr_bec_learn.cli.signals import signals
 from gr_bec_learn.cli.summaries import sender_summary
 from gr_bec_learn.errors import InputError, RunError
 
@@ -66,6 +67,7 @@ def _open_link(args: argparse.Namespace) -> FrameOutput:
     return open_radio_output(args.link[0], args)
 
 
+@signals.requesting()
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     if args.frame_rate is not None and not 0 < args.frame_rate < math.inf:

@@ -10,6 +10,7 @@ from gr_bec_learn.cli import channels, running
 from gr_bec_learn.cli.options import add_settings, settings_from
 from gr_bec_learn.cli.printing import print_json
 from gr_bec_learn.cli.progress import Display, sender_line
+from gr_bec_learn.cli.signals import signals
 from gr_bec_learn.cli.summaries import sender_summary
 
 HELP = "carry a file through an emulated channel"
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     running.add_run_options(parser)
 
 
+@signals.requesting()
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     out = sys.stderr if running.report_to_stderr(args) else sys.stdout

@@ -43,13 +43,14 @@ class Graph:
         self._chain = chain
         self._top = gr.top_block(name)
         self._top.connect(*chain)
+        self._started = threading.Event()
+        atexit.register(self.close)  # First, as Ctrl-C may come while it starts.
         # If a block fails as it starts, GNU Radio logs that and waits for it for ever.
-        if not _finishes(self._top.start, START_LIMIT):
+        if not _finishes(self._start, START_LIMIT):
             raise RunError(
                 f"{name} did not start within {START_LIMIT:g} s: "
                 "check that no other program has the device open"
             )
-        atexit.register(self.close)
 
     def close(self) -> None:
         atexit.unregister(self.close)
@@ -60,7 +61,12 @@ class Graph:
         if self._top is not None and _finishes(self._stop, STOP_LIMIT):
             self._top, self._chain = None, ()
 
+    def _start(self) -> None:
+        self._top.start()
+        self._started.set()
+
     def _stop(self) -> None:
+        self._started.wait()
         self._top.stop()
         self._top.wait()
 

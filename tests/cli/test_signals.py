@@ -1,0 +1,71 @@
+"""Signals at the moments when Python cannot simply raise them."""
+
+import subprocess
+import sys
+
+import pytest
+from programs import free_port
+from relays import Station
+
+# The real program, which does something of the test's choosing as it first imports NumPy.
+PROGRAM = """
+import signal, sys, time
+from gr_bec_learn.cli import signals
+from gr_bec_learn.cli.main import main
+
+signals._GRACE = 50  # A busy machine may need longer than a user would wait.
+
+class Finalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def swallow():
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except BaseException:
+        pass
+
+def convert():
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except BaseException:
+        raise ImportError("as a native module says it")
+
+class Finder:
+    def find_spec(self, name, *_):
+        if name == "numpy":
+            sys.meta_path.remove(self)
+            eval(action)
+
+action = sys.argv.pop(1)
+if action == "finaliser":
+    from gr_bec_learn.cli.commands import simulate
+    simulate.run = lambda args: (Finalised() and None) or time.sleep(100)
+else:
+    sys.meta_path.insert(0, Finder())
+sys.exit(main())
+"""
+
+
+def signalled(action, *args, **options):
+    command = [sys.executable, "-c", PROGRAM, action, *map(str, args)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
+
+
+@pytest.mark.parametrize("action", ["swallow()", "convert()", "finaliser"])
+def test_a_signal_is_neither_lost_nor_a_traceback(action):
+    done = signalled(action, "simulate", "--channel", "bec:0.3", "--trials", 10**7)
+    assert (done.returncode, done.stderr) == (1, "bec-learn: interrupted by SIGTERM\n")
+
+
+def test_a_file_stopped_as_it_starts_leaves_nothing(tmp_path):
+    command = ["transfer", sys.executable, "out", "--channel", "bec:0.3", "--record", "run.jsonl"]
+    done = signalled("convert()", *command, cwd=tmp_path)
+    assert done.returncode == 1 and done.stderr.startswith("bec-learn: interrupted")
+    assert done.stderr.count("\n") == 1 and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", ["send", "receive"])
+def test_a_stream_stopped_as_it_starts_ends_in_good_order(command):
+    done = signalled("convert()", command, f"udp://127.0.0.1:{free_port()}", *Station().options)
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr

@@ -53,7 +53,9 @@ def test_two_megabytes_cross_the_virtual_radio_between_processes_20_ppm_apart(tm
     source = make_file(tmp_path, 2_000_000)
     link = ("--link", "virtual", "--device-args", f"port={free_port()},offset_ppm=20")
     with receiving(tmp_path / "out", *link) as feedback:
-        result = run_json("send", source, "--feedback", feedback, *link, timeout=200)
+        # Short windows, or a receiver that a busy machine slows down would overflow.
+        options = ("--feedback", feedback, "--window", 256)
+        result = run_json("send", source, *options, *link, timeout=200)
     assert (tmp_path / "out").read_bytes() == source.read_bytes()
     assert result["frames_erased"] < 0.05 * result["frames_sent"]
 

@@ -14,9 +14,9 @@ from gr_bec_learn.codes import fields
 from gr_bec_learn.codes.arguments import Bytes, Integers
 from gr_bec_learn.codes.backend import ALIGNMENT, INFINITY
 from gr_bec_learn.codes.jit import address, call, compiled, copy, helper, prefetch, scratch
-from gr_bec_learn.codes.kernels import NAMES
+from gr_bec_learn.codes.kernels import COSET, NAMES
 
-_MULTIPLY = NAMES.index("multiply")
+_MULTIPLY, _ENCODE = NAMES.index("multiply"), NAMES.index("encode")
 # The kernel for degree d is d places on from these,
 _SCALE, _ADD = NAMES.index("scale_1") - 1, NAMES.index("add_1") - 1
 # and the one for degree d and l layers is 2d + l places on from these.
@@ -26,6 +26,8 @@ _SHORT = INFINITY + 1
 _MOST_ENTRIES = (_SHORT // 2) * (_SHORT - _SHORT // 2)
 _ODD_POWERS = 0xAAAAAAAA
 _AHEAD = 16
+_COSET_COST = 16
+"""Moving and summing a coset takes about as long as so many products."""
 _PADDED = 3 * ALIGNMENT
 _POWERS = np.tile(fields.powers_of_two(), 3)
 
@@ -68,6 +70,20 @@ def multiply(kernels: Integers, matrix: Bytes, rows: Bytes, out: Bytes, spare: I
     call(kernels[_MULTIPLY], (at, at + 16 * height, at + 8 * height, height, columns, out.shape[1]))
 
 
+@helper
+def _quicker_by_cosets(k: int, indices: Integers) -> bool:
+    """Whether the indices are a run of repair symbols that is worth the `encode` kernel."""
+    count = len(indices)
+    for place in range(count):
+        if indices[place] != indices[0] + place or not k <= indices[place] < INFINITY:
+            return False
+    if not count:
+        return False
+    rows = indices[count - 1] // COSET - indices[0] // COSET + 1
+    columns = (k + COSET - 1) // COSET
+    return 27 * rows * columns + _COSET_COST * (rows + columns) < count * k
+
+
 @compiled(_NUMBERS, _ROWS, _NUMBERS, _NUMBER, _OUT_ROWS)
 def encode_short(
     kernels: Integers, source: Bytes, indices: Integers, length: int, out: Bytes
@@ -76,6 +92,9 @@ def encode_short(
     for place in range(len(indices)):
         if indices[place] < 0 or indices[place] >= length:
             return False
+    if _quicker_by_cosets(k, indices):
+        call(kernels[_ENCODE], (address(source), k, address(out), indices[0], len(indices), size))
+        return True
     coefficients = scratch(_SHORT, np.int64)
     inputs = scratch(_SHORT, np.int64)
     outputs = scratch(_SHORT, np.int64)

@@ -5,6 +5,9 @@ They are C functions of six 64-bit integers, and check nothing. A width is at le
 multiply(coefficients, inputs, outputs, rows, columns, width)
     The first three are arrays of addresses. Output r becomes the sum over c of input c times
     byte c of coefficient row r.
+encode(source, k, out, first, count, width)
+    The Reed-Solomon symbols with `count` indices from `first`, all from k to 255. The source and
+    the output are contiguous arrays.
 scale_D, add_D(matrix, target, target_stride, source, source_stride, width)
     Set the target to, or add to it, the source times a D × D matrix. Both are elements of the
     field of degree D, in D planes that are a stride apart.
@@ -12,23 +15,30 @@ forward_D_L, inverse_D_L(twiddles, twiddle_stride, runs, stride, _, width)
     L layers of butterflies on 2^L adjacent runs of elements. With M the matrix at the first run
     of the top half, a butterfly is low += M·high then high += low, or the inverse of that.
 
-Only `multiply` and `scale` take a width that is not a whole number of vectors.
+Only `multiply`, `encode` and `scale` take a width that is not a whole number of vectors.
 """
 
 from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 
+from gr_bec_learn.codes.arguments import Bytes
 from gr_bec_learn.codes.fields import products
 from gr_bec_learn.codes.instruction_sets import BYTE, WORD, InstructionSet, load
 
+COSET = 8
+"""The indices that `encode` takes together."""
+
 KERNELS: tuple[tuple[Any, ...], ...] = (
     ("multiply",),
+    ("encode",),
     *itertools.product(("scale", "add"), (1, 2, 3)),
     *itertools.product(("forward", "inverse"), (2, 3), (1, 2)),
 )
@@ -47,10 +57,7 @@ def object_code(instructions: InstructionSet, triple: str, jit: bool = True) -> 
     """Compile every kernel: to load into this process, or without `jit` to link."""
     module = ir.Module()
     module.triple = triple
-    rows = instructions.table(products())
-    table = ir.GlobalVariable(module, ir.ArrayType(BYTE, rows.size), "table")
-    table.initializer = table.value_type(bytearray(rows.tobytes()))
-    table.global_constant, table.linkage, table.align = True, "private", 64
+    table = _constant(module, "table", instructions.table(products()))
     for name, (kind, *shape) in zip(NAMES, KERNELS, strict=True):
         kernel = _Kernel(instructions, table, name)
         getattr(kernel, kind)(*shape)
@@ -58,6 +65,23 @@ def object_code(instructions: InstructionSet, triple: str, jit: bool = True) -> 
     parsed = binding.parse_assembly(str(module))
     parsed.verify()
     return target_machine(triple, instructions.features, jit).emit_object(parsed)
+
+
+def _constant(module: Any, name: str, array: Bytes) -> Any:
+    constant = ir.GlobalVariable(module, ir.ArrayType(BYTE, array.size), name)
+    constant.initializer = constant.value_type(bytearray(array.tobytes()))
+    constant.global_constant, constant.linkage, constant.align = True, "private", 64
+    return constant
+
+
+def _superset_sums(values: Sequence[Any], add: Callable[[Any, Any], Any]) -> list[Any]:
+    """For each place in a coset, the sum over the places that have all its bits. Undoes itself."""
+    sums = list(values)
+    for bit in _halvings(COSET // 2):
+        for place in range(COSET):
+            if not place & bit:
+                sums[place] = add(sums[place], sums[place | bit])
+    return sums
 
 
 def _halvings(count: int) -> list[int]:
@@ -79,13 +103,10 @@ class _Kernel:
 
     def multiply(self) -> None:
         """Cut the product into tiles that stay in registers, largest first."""
-        builder, lanes = self.builder, self._instructions.lanes
-        *_, rows, _, width = self._arguments
+        builder, rows = self.builder, self._arguments[3]
         most_rows, most_vectors = self._instructions.tile
 
-        def strip(vectors: int, offset: Any) -> None:
-            offsets = [self._at(offset, vector, lanes) for vector in range(vectors)]
-            offsets[-1] = self._within_width(offsets[-1])
+        def strip(offsets: list[Any]) -> None:
             row = WORD(0)
             for height in _halvings(most_rows):
                 stop = builder.sub(rows, WORD(height - 1))
@@ -93,9 +114,19 @@ class _Kernel:
                     row, stop, height, functools.partial(self._tile, height, offsets)
                 )
 
+        self._strips(most_vectors, strip)
+
+    def _strips(self, most_vectors: int, body: Callable[[list[Any]], None]) -> None:
+        """Cut the width into strips, widest first. The body gets the offsets of one's vectors."""
+        lanes = self._instructions.lanes
+
+        def strip(vectors: int, offset: Any) -> None:
+            offsets = [self._at(offset, vector, lanes) for vector in range(vectors)]
+            body([*offsets[:-1], self._within_width(offsets[-1])])
+
         offset = WORD(0)
         for vectors in _halvings(most_vectors):
-            stop = builder.sub(width, WORD((vectors - 1) * lanes))
+            stop = self.builder.sub(self._arguments[-1], WORD((vectors - 1) * lanes))
             offset, _ = self._loop(offset, stop, vectors * lanes, functools.partial(strip, vectors))
 
     def _tile(self, height: int, offsets: list[Any], first_row: Any) -> None:
@@ -122,6 +153,70 @@ class _Kernel:
             symbol = self._entry(outputs, row)
             for offset in offsets:
                 self._store(builder.add(symbol, offset), next(totals))
+
+    def encode(self) -> None:
+        """Between two cosets of 8 indices, the generator is a convolution under exclusive or.
+
+        On superset sums that becomes a subset convolution, which has 27 products and not 64.
+        """
+        builder, instructions = self.builder, self._instructions
+        source, k, out, first, count, width = self._arguments
+        # A third vector would take the registers that the factors need.
+        lanes, most_vectors = instructions.lanes, min(2, math.prod(instructions.tile) // COSET)
+        inverses = (products() == 1).argmax(axis=1).reshape(-1, COSET)
+        generator = np.column_stack(_superset_sums(inverses.T, np.bitwise_xor)).ravel()
+        factors = _constant(builder.module, "generator", instructions.table(products())[generator])
+        factors = builder.ptrtoint(factors, WORD)
+        space = builder.alloca(ir.ArrayType(BYTE, 256 * most_vectors * lanes))
+        space.align = lanes
+        space, zero = builder.ptrtoint(space, WORD), instructions.vector(None)
+
+        def slot(index: Any, place: int, vector: int) -> Any:
+            start = self._at(space, index, most_vectors * lanes)
+            return self._at(start, place * most_vectors + vector, lanes)
+
+        def take_coset(offsets: list[Any], column: Any) -> None:
+            for vector, offset in enumerate(offsets):
+                values = []
+                for index in (self._at(column, place, 1) for place in range(COSET)):
+                    exists = builder.icmp_signed("<", index, k)
+                    row = builder.mul(builder.select(exists, index, column), width)
+                    value = self._load(builder.add(builder.add(source, row), offset))
+                    values.append(builder.select(exists, value, zero))
+                for place, total in enumerate(_superset_sums(values, builder.xor)):
+                    self._store(slot(column, place, vector), total)
+
+        def add_coset(row: Any, column: Any, *carried: Any) -> list[Any]:
+            sums, vectors = list(carried), range(len(carried) // COSET)
+            block = self._at(factors, builder.xor(row, column), self._table_stride)
+            for place in range(COSET):
+                values = [self._load(slot(column, place, vector)) for vector in vectors]
+                operands = [instructions.operand(builder, value) for value in values]
+                for rest in (rest for rest in range(COSET) if not rest & place):
+                    factor = instructions.factor(builder, self._at(block, rest, self._table_stride))
+                    for vector, operand in enumerate(operands):
+                        term = instructions.product(builder, factor, operand)
+                        at = vector * COSET + place + rest
+                        sums[at] = builder.xor(sums[at], term)
+            return sums
+
+        def give_coset(offsets: list[Any], row: Any) -> None:
+            body = functools.partial(add_coset, row)
+            _, sums = self._loop(WORD(0), k, COSET, body, [zero] * (COSET * len(offsets)))
+            for vector, offset in enumerate(offsets):
+                values = _superset_sums(sums[vector * COSET :][:COSET], builder.xor)
+                for place, value in enumerate(values):
+                    wanted = builder.sub(self._at(row, place, 1), first)
+                    with builder.if_then(builder.icmp_unsigned("<", wanted, count)):
+                        symbol = builder.add(out, builder.mul(wanted, width))
+                        self._store(builder.add(symbol, offset), value)
+
+        def strip(offsets: list[Any]) -> None:
+            self._loop(WORD(0), k, COSET, functools.partial(take_coset, offsets))
+            rows = builder.and_(first, WORD(-COSET)), builder.add(first, count)
+            self._loop(*rows, COSET, functools.partial(give_coset, offsets))
+
+        self._strips(most_vectors, strip)
 
     def scale(self, degree: int) -> None:
         self._map(degree, accumulate=False)

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gr_bec_learn.codes import backends, cauchy
@@ -51,6 +51,16 @@ def test_the_short_code(rng, k, size):
     symbols, indices = noise(rng, k, size), rng.permutation(257)[:k]
     assert_all_match((k, size), lambda b, out: b.encode_short(symbols, indices, 257, out))
     assert_all_match((k, size), lambda b, out: b.decode_short(indices, symbols, 257, out))
+
+
+@settings(max_examples=60)
+@given(seeds, st.integers(1, 400))
+@example(np.random.default_rng(0), 1026)
+def test_a_run_of_repair_symbols(rng, size):
+    k, first, stop = np.sort(rng.integers(1, 258, 3)).tolist()
+    source, some, every = noise(rng, k, size), np.arange(first, stop), np.arange(k, 256)
+    assert_all_match((len(some), size), lambda b, out: b.encode_short(source, some, 257, out))
+    assert_all_match((len(every), size), lambda b, out: b.encode_short(source, every, 257, out))
 
 
 @settings(max_examples=40)

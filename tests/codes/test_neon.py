@@ -93,6 +93,15 @@ def test_multiply(memory, width):
     assert found == memory.bytes.tobytes()
 
 
+@pytest.mark.parametrize("width", [16, 47, 64, 127])
+@pytest.mark.parametrize("k, first, count", [(1, 1, 1), (11, 11, 245), (170, 187, 30)])
+def test_encode(memory, k, first, count, width):
+    source, out = memory.array(k, width), memory.array(count, width)
+    found = memory.after("encode", source, k, out, first, count, width)
+    backends.load("galois").encode_short(source, np.arange(first, first + count), 256, out)
+    assert found == memory.bytes.tobytes()
+
+
 @pytest.mark.parametrize("degree", [1, 2, 3])
 @pytest.mark.parametrize("kind, width", [("scale", 75), ("add", 80)])
 def test_scale_and_add(memory, kind, width, degree):

@@ -69,7 +69,11 @@ class Affine(InstructionSet):
 
     def factor(self, builder: Any, address: Any) -> Any:
         matrix = load(builder, ir.VectorType(WORD, 1), address)
-        return builder.bitcast(_repeat(builder, matrix, self.lanes // 8), self.vector)
+        matrices = _repeat(builder, matrix, self.lanes // 8)
+        # Hold it in a register. If LLVM 14 folds this load into the affine instruction, it
+        # encodes the displacement eight times too large.
+        kind = ir.FunctionType(matrices.type, [matrices.type])
+        return builder.bitcast(builder.asm(kind, "", "=v,0", [matrices], False), self.vector)
 
     def operand(self, builder: Any, vector: Any) -> Any:
         return vector

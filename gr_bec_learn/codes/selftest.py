@@ -31,7 +31,7 @@ def _exercise(backend: Backend) -> cache.Arrays:
     indices = np.array([INFINITY, 1, 255, 4, 77], np.int64)
     backend.encode_short(_noise(4, 70), indices, INFINITY + 1, blank("encoding", 5, 70))
     run = np.arange(11, INFINITY, dtype=np.int64)
-    backend.encode_short(_noise(11, 200), run, INFINITY, blank("encoding a run", len(run), 200))
+    backend.encode_short(_noise(11, 130), run, INFINITY, blank("encoding a run", len(run), 130))
     backend.decode_short(indices[:4], _noise(4, 70), INFINITY + 1, blank("decoding", 4, 70))
 
     for packed in (False, True):

@@ -14,6 +14,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE = 4.0
 """Seconds that a run has to end in good order, and that its clean-up has before another signal."""
 _SOON = 0.02
+_START_THREAD = threading.Thread.start.__code__
 
 
 class _Signals:
@@ -62,8 +63,7 @@ class _Signals:
             self._interrupt(number, frame)
 
     def _interrupt(self, _number: int, frame: FrameType | None) -> None:
-        # Native modules turn an interrupt into an ImportError, which a package may even swallow.
-        if _importing(frame) and time.monotonic() < self._quiet_until + _GRACE:
+        if _is_delicate(frame) and time.monotonic() < self._quiet_until + _GRACE:
             signal.setitimer(signal.ITIMER_REAL, _SOON)
         else:
             self._quiet_until = time.monotonic() + _GRACE
@@ -77,10 +77,18 @@ class _Signals:
             sys.__unraisablehook__(lost)
 
 
-def _importing(frame: FrameType | None) -> bool:
-    while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
+def _is_delicate(frame: FrameType | None) -> bool:
+    """Whether a module is being imported, or a thread started.
+
+    Native modules turn an interrupt into an ImportError, which a package may even swallow. And a
+    thread that first runs while Python exits can crash it.
+    """
+    while frame:
+        code = frame.f_code
+        if code is _START_THREAD or code.co_filename.startswith("<frozen importlib"):
+            return True
         frame = frame.f_back
-    return frame is not None
+    return False
 
 
 signals = _Signals()

@@ -7,9 +7,9 @@ import pytest
 from programs import free_port
 from relays import Station
 
-# The real program, which does something of the test's choosing as it first imports NumPy.
+# The real program, with an action of the test's as it first imports NumPy, or as its command.
 PROGRAM = """
-import signal, sys, time
+import signal, sys, threading, time
 from gr_bec_learn.cli import signals
 from gr_bec_learn.cli.main import main
 
@@ -31,6 +31,12 @@ def convert():
     except BaseException:
         raise ImportError("as a native module says it")
 
+def start_thread():
+    thread = threading.Thread(daemon=True)
+    wait = thread._started.wait
+    thread._started.wait = lambda: convert() or wait()
+    thread.start()
+
 class Finder:
     def find_spec(self, name, *_):
         if name == "numpy":
@@ -38,9 +44,9 @@ class Finder:
             eval(action)
 
 action = sys.argv.pop(1)
-if action == "finaliser":
+if action in ("Finalised()", "start_thread()"):
     from gr_bec_learn.cli.commands import simulate
-    simulate.run = lambda args: (Finalised() and None) or time.sleep(100)
+    simulate.run = lambda args: (eval(action) and None) or time.sleep(100)
 else:
     sys.meta_path.insert(0, Finder())
 sys.exit(main())
@@ -52,7 +58,7 @@ def signalled(action, *args, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
 
 
-@pytest.mark.parametrize("action", ["swallow()", "convert()", "finaliser"])
+@pytest.mark.parametrize("action", ["swallow()", "convert()", "Finalised()", "start_thread()"])
 def test_a_signal_is_neither_lost_nor_a_traceback(action):
     done = signalled(action, "simulate", "--channel", "bec:0.3", "--trials", 10**7)
     assert (done.returncode, done.stderr) == (1, "bec-learn: interrupted by SIGTERM\n")

@@ -56,8 +56,9 @@ class _Signals:
         if time.monotonic() < self._quiet_until:
             return
         self._name, self._quiet_until = signal.Signals(number).name, time.monotonic() + _GRACE
-        if self._requesting and not self.stop.is_set():
-            self.stop.set()
+        politely = self._requesting and not self.stop.is_set()
+        self.stop.set()
+        if politely:
             signal.setitimer(signal.ITIMER_REAL, _GRACE)
         else:
             self._interrupt(number, frame)
@@ -67,6 +68,7 @@ class _Signals:
             signal.setitimer(signal.ITIMER_REAL, _SOON)
         else:
             self._quiet_until = time.monotonic() + _GRACE
+            signal.setitimer(signal.ITIMER_REAL, _GRACE)  # In case native code swallows this.
             raise KeyboardInterrupt(self._name)
 
     def _unraisable(self, lost: sys.UnraisableHookArgs) -> None:

@@ -7,6 +7,8 @@ import pytest
 from programs import free_port
 from relays import Station
 
+from gr_bec_learn.codes import prepare
+
 # The real program, with an action of the test's as it first imports NumPy, or as its command.
 PROGRAM = """
 import signal, sys, threading, time
@@ -24,6 +26,10 @@ def swallow():
         signal.raise_signal(signal.SIGTERM)
     except BaseException:
         pass
+
+def swallow_later():
+    signals._GRACE = 1
+    swallow()
 
 def convert():
     try:
@@ -44,7 +50,7 @@ class Finder:
             eval(action)
 
 action = sys.argv.pop(1)
-if action in ("Finalised()", "start_thread()"):
+if action in ("Finalised()", "start_thread()", "swallow_later()"):
     from gr_bec_learn.cli.commands import simulate
     simulate.run = lambda args: (eval(action) and None) or time.sleep(100)
 else:
@@ -58,13 +64,16 @@ def signalled(action, *args, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
 
 
-@pytest.mark.parametrize("action", ["swallow()", "convert()", "Finalised()", "start_thread()"])
+@pytest.mark.parametrize(
+    "action", ["swallow()", "convert()", "Finalised()", "start_thread()", "swallow_later()"]
+)
 def test_a_signal_is_neither_lost_nor_a_traceback(action):
     done = signalled(action, "simulate", "--channel", "bec:0.3", "--trials", 10**7)
     assert (done.returncode, done.stderr) == (1, "bec-learn: interrupted by SIGTERM\n")
 
 
 def test_a_file_stopped_as_it_starts_leaves_nothing(tmp_path):
+    prepare()  # Or the program would say that it compiles.
     command = ["transfer", sys.executable, "out", "--channel", "bec:0.3", "--record", "run.jsonl"]
     done = signalled("convert()", *command, cwd=tmp_path)
     assert done.returncode == 1 and done.stderr.startswith("bec-learn: interrupted")
